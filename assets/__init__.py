@@ -1,0 +1,7 @@
+"""Data that ships with Surefoot: MJCF models, gaits and presets."""
+
+from pathlib import Path
+
+MODELS = Path(__file__).parent / "models"
+GAITS = Path(__file__).parent / "gaits"
+PRESETS = Path(__file__).parent / "presets"

@@ -1,0 +1,1 @@
+"""Nominal models, QP terms, solvers, policies and gait design."""

@@ -1,0 +1,1 @@
+"""What the controllers know of RABBIT: its gaits, outputs and footstep barriers."""

@@ -1,0 +1,49 @@
+"""Footstep barriers: the swing foot stays inside one circle and outside another.
+
+With the foot at (l, z) from the stance foot, and a level stone spanning [lmin, lmax]:
+
+    g1 = R1 + lmax − √(z² + (R1 + l)²)                        the far circle meets the ground at lmax
+    g2 = √((R2 + z)² + (l − lmin/2)²) − √(R2² + (lmin/2)²)    the near one at 0 and lmin
+
+so that the foot can only come down on the stone. For a stone at another height, the far circle moves
+with it, and the near one turns so as to pass through the stance foot and the stone's near edge.
+"""
+
+import math
+
+from surefoot.envs.biped.episode import CENTRE, HEIGHT, WIDTH
+from surefoot.envs.jit import Array, Record, kernel, record
+
+AFFINE = record(drift=(2,), gain=(2, 4))
+"""A vector in (x, z) that is drift + gain μ."""
+
+
+@kernel
+def footstep_barriers(stone: Array, shape: Record, foot: Record, acceleration: Record, tick: Record) -> None:
+    """Fill a tick's distances. `foot` is the swing foot's `POINT`, and `acceleration` its `AFFINE`."""
+    tick.barriers = 2 if stone[WIDTH] > 0.0 else 0
+    if tick.barriers == 0:
+        return
+    reach, height = max(stone[WIDTH] / 2 - shape.margin, 0.0), stone[HEIGHT]
+    near, far = stone[CENTRE] - reach, stone[CENTRE] + reach
+    _circle(-shape.far_radius, height, shape.far_radius + far, -1.0, foot, acceleration, tick, 0)
+
+    chord = max(math.sqrt(near**2 + height**2), 1e-9)
+    x, z = near / 2 + shape.near_radius * height / chord, height / 2 - shape.near_radius * near / chord
+    _circle(x, z, math.sqrt(x**2 + z**2), 1.0, foot, acceleration, tick, 1)
+
+
+@kernel
+def _circle(
+    x: float, z: float, radius: float, side: float, foot: Record, acceleration: Record, tick: Record, i: int
+) -> None:
+    """g = side · (r − radius), for the foot's distance r from (x, z), with ġ and g̈."""
+    dx, dz = foot.position[0] - x, foot.position[1] - z
+    length = max(math.sqrt(dx**2 + dz**2), 1e-9)
+    nx, nz = dx / length, dz / length
+    turning = (nx * foot.velocity[1] - nz * foot.velocity[0]) ** 2 / length
+    tick.distance[i] = side * (length - radius)
+    tick.distance_rate[i] = side * (nx * foot.velocity[0] + nz * foot.velocity[1])
+    tick.distance_drift[i] = side * (nx * acceleration.drift[0] + nz * acceleration.drift[1] + turning)
+    for j in range(4):
+        tick.distance_gain[i, j] = side * (nx * acceleration.gain[0, j] + nz * acceleration.gain[1, j])

@@ -1,0 +1,176 @@
+"""Offline gait optimisation on the nominal model, by collocation on the zero dynamics.
+
+On y = 0 the robot's state is (θ, θ̇). The unknowns are the Bézier coefficients, θ's range, and θ̇ and θ̈
+at evenly spaced nodes. The cost is ∫‖u‖² dt. One step, with its impact, must end where it began.
+"""
+
+import dataclasses
+import functools
+import types
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP, PHASE, bezier
+from surefoot.envs.biped.dynamics import DYNAMICS, compute_dynamics
+from surefoot.envs.biped.model import nominal_links
+from surefoot.envs.errors import InputError, import_extra
+from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Range, keyword, number, uncertain
+
+NODES = 41
+LIBRARY_STEPS = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7)
+_SWAP_LEGS = [0, 3, 4, 1, 2]
+
+
+@dataclasses.dataclass(frozen=True)
+class GaitDesign(Keywords):
+    """What is asked of a gait. docs/controllers.md gives each keyword's meaning and unit."""
+
+    step_length: float = keyword(NOMINAL_STEP, number(0.1, 1.2))
+    speed: float = keyword(0.9, POSITIVE)
+    clearance: float = keyword(0.08, NON_NEGATIVE)
+    landing_speed: float = keyword(0.4, NON_NEGATIVE)
+    landing_slip: Range = keyword((-0.1, 0.1), uncertain(number()))
+    pitch: Range = keyword((0.0, 0.3), uncertain(number(-0.9, 0.9)))
+    min_knee: float = keyword(0.3, number(0, 2))
+    max_torque: float = keyword(100.0, POSITIVE)
+    min_normal_force: float = keyword(150.0, NON_NEGATIVE)
+    max_friction_ratio: float = keyword(0.4, POSITIVE)
+
+
+def design_gait(design: GaitDesign) -> dict[str, Any]:
+    """Optimise one gait. Returns its entry in a gait file."""
+    casadi = import_extra("casadi", "gait")
+    opti = casadi.Opti()
+    coefficients, phase_range = opti.variable(4, DEGREE + 1), opti.variable(2)
+    rate, acceleration = opti.variable(NODES), opti.variable(NODES)
+    span, grid = phase_range[1] - phase_range[0], np.linspace(0, 1, NODES)
+    motion = _motion_function(casadi).map(NODES)
+    angles, rates, forces, ground, foot, foot_velocity = motion(
+        coefficients, phase_range, grid[None], rate.T, acceleration.T
+    )
+
+    def trapezoids(values: Any) -> Any:
+        return (values[1:] + values[:-1]) / 2 * span / (NODES - 1)
+
+    opti.subject_to(forces[0, :] == 0)
+    opti.subject_to(casadi.diff(rate**2 / 2) == trapezoids(acceleration))
+    opti.subject_to(rate >= 0.2)
+    opti.subject_to(span >= 0.1)
+    opti.subject_to(casadi.sum1(trapezoids(1 / rate)) == design.step_length / design.speed)
+    opti.minimize(casadi.sum1(trapezoids(casadi.sum1(forces**2).T / rate)) / 1000)
+
+    opti.subject_to(angles[:, 0] == angles[_SWAP_LEGS, -1])
+    mismatch, impulse = _impact_function(casadi)(angles[:, -1], rates[:, -1], rates[:, 0])
+    opti.subject_to(mismatch == 0)
+    opti.subject_to(foot[:, -1] == [design.step_length, 0])
+    opti.subject_to(foot[1, 1:-1].T >= design.clearance * (4 * grid * (1 - grid))[1:-1])
+    opti.subject_to(foot_velocity[1, -1] <= -design.landing_speed)
+    opti.subject_to(opti.bounded(design.landing_slip[0], foot_velocity[0, -1], design.landing_slip[1]))
+
+    opti.subject_to(opti.bounded(design.pitch[0], angles[0, :], design.pitch[1]))
+    opti.subject_to(opti.bounded(design.min_knee, casadi.vec(angles[[2, 4], :]), 2.2))
+    opti.subject_to(opti.bounded(-design.max_torque, casadi.vec(forces[1:, :]), design.max_torque))
+    opti.subject_to(ground[1, :] >= design.min_normal_force)
+    for force in (ground, impulse):
+        for side in (1, -1):
+            opti.subject_to(side * force[0, :] <= design.max_friction_ratio * force[1, :])
+
+    for variable, guess in zip((coefficients, phase_range, rate), _first_guess(design), strict=True):
+        opti.set_initial(variable, guess)
+    opti.solver("ipopt", {"expand": True, "print_time": False}, {"print_level": 0, "sb": "yes", "max_iter": 500})
+    try:
+        value = opti.solve().value
+    except RuntimeError as error:
+        status = opti.stats()["return_status"]
+        raise InputError(f"No gait was found for {design.as_dict()}: IPOPT says {status}.") from error
+    return {
+        "step_length": design.step_length,
+        "phase_range": value(phase_range).tolist(),
+        "coefficients": value(coefficients).tolist(),
+        "start_angles": value(angles[:, 0]).tolist(),
+        "start_rates": value(rates[:, 0]).tolist(),
+        "peak_torque": float(np.abs(value(forces)).max()),
+        "design": design.as_dict(),
+    }
+
+
+def design_library(design: GaitDesign) -> list[dict[str, Any]]:
+    """A gait for each of `LIBRARY_STEPS`. Shorter steps than the design's are slower, lower and gentler."""
+    gaits = []
+    for length in LIBRARY_STEPS:
+        ratio = length / design.step_length
+        scaled = {name: getattr(design, name) * min(ratio, 1) for name in ("clearance", "landing_speed")}
+        scaled["speed"] = design.speed * ratio**0.5
+        scaled["max_friction_ratio"] = design.max_friction_ratio * max(ratio, 1)
+        gaits.append(design_gait(dataclasses.replace(design, step_length=length, **scaled)))
+    return gaits
+
+
+def _first_guess(design: GaitDesign) -> tuple[Any, Any, float]:
+    """Legs that swing evenly past each other, the swing knee bending on the way."""
+    knee, pitch = design.min_knee + 0.1, float(np.mean(design.pitch))
+    leg = 0.8 * np.cos(knee / 2)
+    reach = np.arcsin(min(design.step_length / 2 / leg, 0.9))
+    phase = np.linspace(-reach, reach, DEGREE + 1)
+    swing_knee = knee + np.array([0, 0.4, 0.8, 0.8, 0.4, 0])
+    joints = [phase - pitch - knee / 2, np.full(DEGREE + 1, knee), -phase - pitch - swing_knee / 2, swing_knee]
+    return np.array(joints), [-reach, reach], design.speed / leg
+
+
+@functools.cache
+def _motion_function(casadi: Any) -> Any:
+    """(coefficients, θ's range, progress, θ̇, θ̈) → q, q̇, M q̈ + bias, ground force, swing foot, its rate."""
+    inputs = [casadi.SX.sym("x", *shape) for shape in ((4, DEGREE + 1), (2,), (), (), ())]
+    coefficients, phase_range, progress, rate, acceleration = inputs
+    span = phase_range[1] - phase_range[0]
+    curves = [_uncompiled(casadi, bezier)(coefficients[i, :], progress) for i in range(4)]
+    value, slope, curvature = (casadi.vertcat(*column) / span**k for k, column in enumerate(zip(*curves, strict=True)))
+
+    def with_pitch(phase: Any, joints: Any) -> Any:
+        return casadi.vertcat(phase - casadi.dot(casadi.DM(PHASE[1:]), joints), joints)
+
+    angles = with_pitch(phase_range[0] + progress * span, value)
+    rates = with_pitch(rate, slope * rate)
+    accelerations = with_pitch(acceleration, slope * acceleration + curvature * rate**2)
+    dynamics, links = _symbolic_dynamics(casadi, angles, rates), nominal_links()
+    forces = dynamics.mass_matrix @ accelerations + dynamics.bias
+    weight = casadi.DM([0, links["mass"] * links["gravity"]])
+    ground = dynamics.moment.jacobian @ accelerations + dynamics.moment.drift + weight
+    foot = dynamics.swing_foot
+    return casadi.Function("motion", inputs, [angles, rates, forces, ground, foot.position, foot.velocity])
+
+
+@functools.cache
+def _impact_function(casadi: Any) -> Any:
+    """(q, q̇ before, q̇ after) → what the impact law is missed by, and the impulse."""
+    inputs = angles, before, after = [casadi.SX.sym("x", 5) for _ in range(3)]
+    old = _symbolic_dynamics(casadi, angles, before)
+    new = _symbolic_dynamics(casadi, angles[_SWAP_LEGS], after)
+    mismatch = new.mass_matrix @ (after - before[_SWAP_LEGS]) - new.moment.jacobian.T @ old.swing_foot.velocity
+    return casadi.Function("impact", inputs, [mismatch, new.moment.velocity - old.moment.velocity])
+
+
+def _symbolic_dynamics(casadi: Any, angles: Any, rates: Any) -> Any:
+    """Run the very kernel that the controllers use, on symbols."""
+
+    def blank(kind: np.dtype) -> Any:
+        if kind.names is None:
+            return casadi.SX.zeros(*kind.shape)
+        return types.SimpleNamespace(**{name: blank(kind[name]) for name in kind.names})
+
+    links, dynamics = nominal_links(), blank(DYNAMICS)
+    fields = {name: links[name] for name in links.dtype.names}
+    _uncompiled(casadi, compute_dynamics)(types.SimpleNamespace(**fields), angles, rates, dynamics)
+    return dynamics
+
+
+def _uncompiled(casadi: Any, kernel: Any) -> Callable[..., Any]:
+    """A kernel as plain Python with CasADi's sine and cosine, and so the kernels of its module that it calls."""
+    function = getattr(kernel, "py_func", kernel)
+    scope = function.__globals__ | {"np": casadi}
+    for name, value in function.__globals__.items():
+        if hasattr(value, "py_func"):
+            scope[name] = types.FunctionType(value.py_func.__code__, scope)
+    return types.FunctionType(function.__code__, scope)

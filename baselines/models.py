@@ -1,0 +1,82 @@
+"""The nominal models: all that a controller knows of its plant."""
+
+import abc
+from typing import Any, ClassVar
+
+import numpy as np
+
+from surefoot.baselines.biped import linearisation
+from surefoot.baselines.biped.gait import load_gaits
+from surefoot.baselines.parameters import BipedParameters, Parameters
+from surefoot.envs.biped.model import biped_model, nominal_links
+from surefoot.envs.cart.judge import LIMIT, TARGET
+from surefoot.envs.cart.simulation import cart_model
+from surefoot.envs.jit import Array, kernel, record
+
+
+class NominalModel(abc.ABC):
+    """Turns observations into the system's half of a tick."""
+
+    parameters_type: ClassVar[type[Parameters]]
+    control_hz: ClassVar[int]
+    """The paper's rate."""
+    outputs: ClassVar[int]
+    barriers: ClassVar[int]
+    constraints: ClassVar[int]
+    memory_type: ClassVar[np.dtype] = record(planned=bool)
+    """What a slot keeps between ticks. All zeros is a fresh start."""
+    input_limit: float
+
+    @abc.abstractmethod
+    def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None: ...
+
+
+class BipedModel(NominalModel):
+    parameters_type = BipedParameters
+    control_hz = 1000
+    outputs, barriers, constraints = 4, 2, 3
+    memory_type = linearisation.MEMORY
+
+    def __init__(self, parameters: BipedParameters):
+        self.input_limit = float(biped_model().actuator_gear[0, 0])
+        self.gaits = load_gaits(parameters.gait)
+        self._model = np.zeros(1, linearisation.MODEL)
+        self._model["links"] = nominal_links()
+        self._model["barrier_shape"] = parameters.far_radius, parameters.near_radius, parameters.barrier_margin
+        for name in ("blend", "min_normal_force", "max_friction_ratio"):
+            self._model[name] = getattr(parameters, name)
+
+    def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None:
+        linearisation.linearise(observations, ids, self._model, self.gaits, memories, ticks)
+
+
+class CartModel(NominalModel):
+    parameters_type = Parameters
+    control_hz = 100
+    outputs, barriers, constraints = 1, 1, 0
+
+    def __init__(self, parameters: Parameters):
+        model = cart_model()
+        self.input_limit = float(model.actuator_gear[0, 0])
+        self._mass, self._damping = float(model.body("cart1").mass[0]), float(model.joint("cart1").damping[0])
+        self._limit = LIMIT - parameters.barrier_margin
+
+    def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None:
+        _linearise_cart(observations, ids, self._mass, self._damping, self._limit, ticks)
+
+
+@kernel
+def _linearise_cart(
+    observations: Array, ids: Array, mass: float, damping: float, limit: float, ticks: Array
+) -> None:
+    """m ẍ + c ẋ = u, with the output y = x − target and the distance g = limit − x."""
+    for index in ids:
+        position, velocity, tick = observations[index, 0], observations[index, 1], ticks[index]
+        tick.output[0], tick.output_rate[0] = position - TARGET, velocity
+        tick.feedforward[0], tick.input_map[0, 0] = damping * velocity, mass
+        tick.barriers = 1
+        tick.distance[0], tick.distance_rate[0] = limit - position, -velocity
+        tick.distance_drift[0], tick.distance_gain[0, 0] = 0.0, -1.0
+
+
+NOMINAL_MODELS: dict[str, Any] = {"biped": BipedModel, "cart": CartModel}

@@ -1,0 +1,63 @@
+"""Presets, and making a baseline from one."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from surefoot.assets import PRESETS
+from surefoot.baselines.catalogue import find_baseline
+from surefoot.baselines.controller import Controller, refuse_unused_bounds
+from surefoot.baselines.models import NOMINAL_MODELS
+from surefoot.baselines.parameters import BOUNDS
+from surefoot.baselines.policy import Baseline, Random, Zero
+from surefoot.baselines.storage import read_json
+from surefoot.envs.biped.settings import BipedSettings
+from surefoot.envs.errors import InputError, unknown
+from surefoot.envs.settings import Settings
+
+
+def shipped_presets() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.json"))
+
+
+def default_preset(settings: Settings) -> str:
+    """The preset that all baselines share on a task. It depends on the kind of ground and on nothing else."""
+    if isinstance(settings, BipedSettings):
+        return "stones" if settings.has_stones else "flat"
+    return "cart"
+
+
+def read_preset(preset: str | os.PathLike[str]) -> dict[str, Any]:
+    """A preset by its shipped name or its path."""
+    if not isinstance(preset, str | os.PathLike):
+        raise InputError(f"preset must be a name or a path, not {preset!r}.")
+    path = PRESETS / f"{preset}.json" if preset in shipped_presets() else Path(preset)
+    if path.suffix != ".json" and not path.exists():
+        raise unknown("preset", preset, [*shipped_presets(), "the path of a preset file"])
+    content = read_json("preset", path)
+    for key, kind in (("system", str), ("baseline", str), ("parameters", dict)):
+        if not isinstance(content.get(key), kind):
+            raise InputError(f'{path} must give "{key}" as {"a name" if kind is str else "an object"}.')
+    parameters = content["parameters"]
+    if str(parameters.get("gait")).endswith(".json"):
+        parameters["gait"] = path.parent / parameters["gait"]
+    return content
+
+
+def build_baseline(name: str, system: str, settings: Settings, overrides: Mapping[str, Any]) -> Baseline:
+    """Make a baseline from a preset (`overrides["preset"]`, or the task's), with the other overrides on top."""
+    terms = find_baseline(name, system).terms
+    overrides = dict(overrides)
+    if terms is None:
+        if overrides:
+            raise InputError(f"{name} has no parameters, but was given {', '.join(overrides)}.")
+        return Zero(name, system) if name == "zero" else Random(name, system)
+
+    source = overrides.pop("preset", None) or default_preset(settings)
+    preset = read_preset(source)
+    if preset["system"] != system:
+        raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
+    refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])
+    parameters = NOMINAL_MODELS[system].parameters_type.parse(preset["parameters"] | overrides)
+    return Controller(name, system, terms, parameters)

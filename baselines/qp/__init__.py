@@ -1,0 +1,1 @@
+"""Building and solving one tick's quadratic program."""

@@ -1,0 +1,65 @@
+"""Surefoot's JSON files. Each names its format and version."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from surefoot.envs.errors import InputError
+
+VERSIONS = {"gait": 1, "preset": 1, "summary": 1, "reproduction": 1, "tuning": 1}
+
+
+def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": f"surefoot-{kind}", "format_version": VERSIONS[kind], **content}
+
+
+def check_stamp(kind: str, content: Any, source: object) -> dict[str, Any]:
+    """Refuse content of another format, or from a newer Surefoot."""
+    if not isinstance(content, dict) or content.get("format") != f"surefoot-{kind}":
+        raise InputError(f'{source} is not a {kind} file: it lacks "format": "surefoot-{kind}".')
+    if content.get("format_version") != VERSIONS[kind]:
+        raise InputError(
+            f"{source} has format_version {content.get('format_version')!r}, but this Surefoot reads "
+            f"version {VERSIONS[kind]} of {kind} files. A newer file needs a newer Surefoot."
+        )
+    return content
+
+
+def read_json(kind: str, path: Path) -> dict[str, Any]:
+    """Read a file in UTF-8, -16 or -32, with or without a byte-order mark."""
+    try:
+        content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+    except OSError as error:
+        raise InputError(f"Cannot read the {kind} file {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not Unicode text (see byte {error.start}). Save it as UTF-8.") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from error
+    return check_stamp(kind, content, path)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise ValueError(f"the key {key!r} stands twice")
+        content[key] = value
+    return content
+
+
+def write_json(kind: str, path: Path, content: Mapping[str, Any]) -> None:
+    text = json.dumps(stamp(kind, content), indent=1, ensure_ascii=False, allow_nan=False)
+    write_whole(path, f"{text}\n".encode())
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

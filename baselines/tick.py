@@ -1,0 +1,66 @@
+"""The two records that the terms work on: a controller's law, and one tick of one slot.
+
+A system enters the controllers only by filling the first half of a tick. With u = feedforward +
+input_map μ, the nominal model gives ÿ = μ, and all else that the QP needs is affine in μ.
+"""
+
+import numpy as np
+
+from surefoot.baselines.qp.problem import problem_type
+from surefoot.envs.jit import record
+
+MAX_SLACKS = 2
+
+
+def tick_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
+    rows = 2 * (outputs + constraints + barriers + 1)
+    return record(
+        output=(outputs,),  # y
+        output_rate=(outputs,),
+        feedforward=(outputs,),  # u_ff
+        input_map=(outputs, outputs),  # the inverse of the decoupling matrix L_g L_f y
+        barriers=int,  # how many apply now
+        distance=(barriers,),  # g, with g̈ = distance_drift + distance_gain μ
+        distance_rate=(barriers,),
+        distance_drift=(barriers,),
+        distance_gain=(barriers, outputs),
+        constraints=int,
+        constraint_drift=(constraints,),  # constraint_drift + constraint_gain μ ≤ 0
+        constraint_gain=(constraints, outputs),
+        force_drift=(2,),  # the ground's (F, N) = force_drift + force_gain μ, where there is ground
+        force_gain=(2, outputs),
+        # The terms and the solver fill the rest.
+        lyapunov=float,  # V
+        lyapunov_drift=float,  # L_f V
+        lyapunov_gain=(outputs,),  # L_g V
+        barrier=(barriers,),  # h
+        virtual_gain=(outputs,),  # scratch
+        problem=problem_type(outputs + max(MAX_SLACKS, barriers, constraints), rows),
+        status=int,
+        totals=TOTALS,
+    )
+
+
+TOTALS = record(ticks=int, infeasible=int, failed=int, squared_error=float, min_distance=float)
+"""Since the slot's last reset."""
+
+
+def law_type(barriers: int, constraints: int) -> np.dtype:
+    """Each pair of bounds is (Δ1max, Δ2max)."""
+    return record(
+        optimise=bool,  # false for io-pd
+        use_barriers=bool,
+        use_constraints=bool,
+        slacks=int,
+        slack_weight=float,
+        feedback=(2,),  # K of μ = −Kη, for each output
+        lyapunov_matrix=(2, 2),  # P_ε, for each output
+        decay_rate=float,  # c3 / ε
+        reciprocal=bool,
+        barrier_gain=float,
+        barrier_rate=float,
+        input_limit=float,
+        clf_bounds=(2,),
+        barrier_bounds=(barriers, 2),
+        contact_bounds=(constraints, 2),
+    )

@@ -1,0 +1,1 @@
+"""The true plants, their uncertainty, and the judge of success."""

@@ -1,0 +1,1 @@
+"""RABBIT, the planar five-link biped."""

@@ -1,0 +1,71 @@
+"""The biped's episode record, and the limits that it is judged by."""
+
+from surefoot.envs.biped.dynamics import LINKS
+from surefoot.envs.episode import SHARED_FIELDS
+from surefoot.envs.jit import Array, Record, kernel, record
+
+MIN_NORMAL_FORCE = 31.4  # N
+MAX_FRICTION_RATIO = 0.8
+MAX_SLIDE = 0.01  # m in a step, the foot's rolling included
+IMPACT_ALLOWANCE = 0.025  # s without force limits, after the start and each touchdown on MuJoCo's contact
+MIN_STEP = 0.1  # m ahead of the stance foot, from which a contact is a touchdown and not a scuff
+MIN_HIP_HEIGHT = 0.45  # m
+MAX_PITCH = 1.0  # rad
+MAX_SINK = 0.02  # m that a foot may hang below the ground beside it
+
+REWARD_TERMS = (
+    "reward_progress",
+    "reward_reach",
+    "reward_step",
+    "reward_posture",
+    "reward_effort",
+    "reward_breach",
+    "reward_crash",
+)
+CONSTRAINTS = ("normal_force", "friction_cone", "foot_slip", "stone")
+
+CENTRE, HEIGHT, WIDTH = range(3)
+"""Columns of a course. Row 0 is the start, row k the kth stone; rows of zero width are no stones."""
+
+EPISODE = record(
+    **SHARED_FIELDS,
+    state=(14,),
+    reward_terms=(len(REWARD_TERMS),),
+    constraint_values=(len(CONSTRAINTS),),
+    links=LINKS,
+    joint_friction=float,
+    rigid=bool,
+    on_stones=bool,
+    goal_steps=int,
+    steps=int,
+    stance=int,  # 0 for the left foot, 1 for the right
+    swing_lifted=bool,
+    touchdown_step=int,  # the physics step of the last touchdown
+    touchdown_x=float,
+    foot_positions=(2, 2),
+    foot_forces=(2, 2),
+    normal_force=float,
+    friction_ratio=float,
+    torques=(4,),
+    push=float,
+    next_push=int,
+    start_x=float,
+    last_x=float,
+    reach=float,
+    work=float,
+    min_normal_force=float,
+    max_friction_ratio=float,
+    max_slide=float,
+)
+
+
+@kernel
+def stone_overhang(course: Array, stone: int, x: float) -> float:
+    """How far x is outside a stone's top. Negative means on it."""
+    return abs(x - course[stone, CENTRE]) - course[stone, WIDTH] / 2
+
+
+@kernel
+def step_time(episode: Record) -> float:
+    """Seconds since the last touchdown, or since the start."""
+    return (episode.physics_steps - episode.touchdown_step) * episode.timestep

@@ -1,0 +1,59 @@
+"""The biped's reward. Nothing is paid for staying alive, so standing still earns nothing."""
+
+import math
+
+from surefoot.envs.biped.episode import CENTRE, HEIGHT, REWARD_TERMS
+from surefoot.envs.jit import Array, Record, kernel
+
+_PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH = range(len(REWARD_TERMS))
+
+PROGRESS = 1.0  # per metre that the hip advances
+MAX_PAID_SPEED = 1.2  # m/s; diving earns no more than walking
+REACH = 1.0  # per metre that the swing foot nears its target
+FLAT_TARGET = 0.45  # m ahead of the last touchdown, where there are no stones
+STEP = 1.0  # per touchdown
+POSTURE = 1.0  # per second and rad² of pitch
+EFFORT = 0.25  # per second and motor at full torque
+BREACH = 5.0  # per second
+CRASH = 2.0
+
+
+@kernel
+def reward_motion(episode: Record, course: Array, breached: bool) -> None:
+    """Pay for one physics step."""
+    terms, timestep = episode.reward_terms, episode.timestep
+    terms[_PROGRESS] += PROGRESS * min(episode.state[0] - episode.last_x, MAX_PAID_SPEED * timestep)
+    episode.last_x = episode.state[0]
+
+    before = episode.reach
+    take_aim(episode, course)
+    terms[_REACH] += REACH * (before - episode.reach)
+
+    terms[_POSTURE] -= POSTURE * episode.state[2] ** 2 * timestep
+    if episode.actuator_limit > 0.0:
+        for torque in episode.torques:
+            terms[_EFFORT] -= EFFORT * (torque / episode.actuator_limit) ** 2 * timestep
+    if breached:
+        terms[_BREACH] -= BREACH * timestep
+
+
+@kernel
+def take_aim(episode: Record, course: Array) -> None:
+    """Measure the distance from the swing foot to where it should land."""
+    swing, stone = 1 - episode.stance, episode.steps + 1
+    x = course[stone, CENTRE] if episode.on_stones else episode.touchdown_x + FLAT_TARGET
+    z = course[stone, HEIGHT] + episode.links.foot_radius
+    episode.reach = math.sqrt(
+        (episode.foot_positions[swing, 0] - x) ** 2 + (episode.foot_positions[swing, 1] - z) ** 2
+    )
+
+
+@kernel
+def reward_touchdown(episode: Record, course: Array) -> None:
+    episode.reward_terms[_STEP] += STEP
+    take_aim(episode, course)
+
+
+@kernel
+def reward_crash(episode: Record) -> None:
+    episode.reward_terms[_CRASH] -= CRASH

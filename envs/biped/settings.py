@@ -1,0 +1,107 @@
+"""The biped's keywords."""
+
+import dataclasses
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from surefoot.envs.errors import InputError
+from surefoot.envs.keywords import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Range,
+    choice,
+    finite_array,
+    integer,
+    keyword,
+    number,
+    table,
+    uncertain,
+)
+from surefoot.envs.settings import Settings
+
+Rows: TypeAlias = tuple[tuple[float, ...], ...]
+
+MAX_STEPS = 100_000
+SECONDS_PER_STEP = 1.5
+"""The time limit, for each step to be taken."""
+START_PLATFORM = (-0.3, 0.0, 0.7)
+"""Centre, height and width of the block under both feet at the start of a stone course."""
+STONE_DEFAULTS = {"stone_spacing": (0.35, 0.55), "stone_width": (0.05, 0.05), "stone_rise": (0.0, 0.0)}
+
+
+def _stones(name: str, value: Any) -> Rows:
+    rows = table("centre", "height", "width")(name, value)
+    if not 1 <= len(rows) <= MAX_STEPS:
+        raise InputError(f"{name} must have 1 to {MAX_STEPS} rows, not {len(rows)}.")
+    edge = START_PLATFORM[0] + START_PLATFORM[2] / 2
+    for row, (centre, _, width) in enumerate(rows):
+        POSITIVE(f"The width of {name}[{row}]", width)
+        if centre - width / 2 <= edge:
+            raise InputError(
+                f"{name}[{row}] begins at x = {centre - width / 2:g} m, but the ground before it "
+                f"ends at {edge:g} m. Stones must be in order and must not overlap."
+            )
+        edge = centre + width / 2
+    return rows
+
+
+def _pushes(name: str, value: Any) -> Rows:
+    rows = table("start", "duration", "force")(name, value)
+    for row, (start, duration, _) in enumerate(rows):
+        NON_NEGATIVE(f"The start of {name}[{row}]", start)
+        POSITIVE(f"The duration of {name}[{row}]", duration)
+    return tuple(sorted(rows))
+
+
+def _states(name: str, value: Any) -> Rows:
+    states = np.atleast_2d(finite_array(name, value))
+    if states.ndim != 2 or states.shape[1] != 14 or not len(states):
+        raise InputError(f"{name} must be 14 numbers (qpos, qvel) or rows of 14, not shape {states.shape}.")
+    return tuple(map(tuple, states.tolist()))
+
+
+@dataclasses.dataclass(frozen=True)
+class BipedSettings(Settings):
+    steps: int = keyword(10, integer(1, MAX_STEPS))
+    contact: str = keyword("mujoco", choice("mujoco", "rigid"))
+    load_offset: Range = keyword(0, uncertain(number(-1, 1)))
+    mass_scale: Range = keyword(1, uncertain(POSITIVE))
+    inertia_scale: Range = keyword(1, uncertain(POSITIVE))
+    joint_friction: Range = keyword(0, uncertain(NON_NEGATIVE))
+    friction: Range = keyword(1, uncertain(POSITIVE))
+    perturbation: Range = keyword(0.02, uncertain(number(0, 0.5)))
+    initial_state: Rows | None = keyword(None, _states)
+    push: Range = keyword(0, uncertain(NON_NEGATIVE))
+    push_duration: Range = keyword(0.1, uncertain(POSITIVE))
+    push_interval: Range = keyword((0.5, 1.5), uncertain(number(0.01)))
+    pushes: Rows | None = keyword(None, _pushes)
+    stone_spacing: Range | None = keyword(None, uncertain(POSITIVE))
+    stone_width: Range | None = keyword(None, uncertain(POSITIVE))
+    stone_rise: Range | None = keyword(None, uncertain(number(-0.5, 0.5)))
+    stones: Rows | None = keyword(None, _stones)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stones is not None:
+            object.__setattr__(self, "steps", len(self.stones))
+        elif self.has_stones:
+            spacing, width = self.stone_range("stone_spacing")[0], self.stone_range("stone_width")[1]
+            least = max(width, START_PLATFORM[0] + START_PLATFORM[2] / 2 + width / 2)
+            if spacing <= least:
+                raise InputError(
+                    f"Stones would overlap: with a stone_width of {width:g} m, "
+                    f"stone_spacing must be above {least:g} m, not {spacing:g} m."
+                )
+
+    @property
+    def has_stones(self) -> bool:
+        """Any of the stone keywords turns the flat ground into stones."""
+        return any(getattr(self, name) is not None for name in (*STONE_DEFAULTS, "stones"))
+
+    @property
+    def time_limit(self) -> float:
+        return SECONDS_PER_STEP * self.steps
+
+    def stone_range(self, name: str) -> Range:
+        return getattr(self, name) or STONE_DEFAULTS[name]

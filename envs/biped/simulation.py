@@ -1,0 +1,137 @@
+"""A batch of biped episodes."""
+
+import math
+
+import numpy as np
+
+from surefoot.envs.biped import judge, observation
+from surefoot.envs.biped.episode import EPISODE, REWARD_TERMS
+from surefoot.envs.biped.model import biped_model, make_links
+from surefoot.envs.biped.rigid import WORKSPACE, advance_rigid
+from surefoot.envs.biped.scenario import BipedScenario, draw_scenario
+from surefoot.envs.biped.settings import BipedSettings
+from surefoot.envs.biped.terrain import Terrain, block_count
+from surefoot.envs.episode import delay_action
+from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.simulation import Simulation
+
+LOAD_DENSITY = 2500.0  # kg/m³; sets the size at which the load is drawn, and nothing else
+
+
+class BipedSimulation(Simulation):
+    system = "biped"
+    settings_type = BipedSettings
+    episode_type = EPISODE
+    observation_size = observation.SIZE
+    action_size = 4
+    reward_terms = REWARD_TERMS
+    info_fields = (
+        "steps",
+        "stance",
+        "foot_positions",
+        "foot_forces",
+        "normal_force",
+        "friction_ratio",
+        "torques",
+        "push",
+    )
+    settings: BipedSettings
+
+    def __init__(self, settings: BipedSettings, size: int, threads: int = 1):
+        super().__init__(settings, biped_model(block_count(settings)), size, threads)
+        self.terrain = Terrain(settings, self.plant, size)
+        self._pushes = np.full((size, 1, 3), math.inf)
+        self._push_column = self.plant.force_column("torso")
+        self._workspace = np.zeros(1, WORKSPACE)
+
+    def reset(self, index: int, rng: np.random.Generator) -> None:
+        settings = self.settings
+        scenario = draw_scenario(settings, rng)
+        links = self._configure(index, scenario)
+        self.terrain.lay(index, scenario.stones)
+        self._schedule(index, scenario.pushes)
+        self._begin(index, scenario, scenario.initial_state, settings.time_limit, rng)
+
+        episode = self.episodes[index]
+        episode["links"] = links
+        episode["joint_friction"] = scenario.joint_friction
+        episode["rigid"] = settings.contact == "rigid"
+        episode["on_stones"] = settings.has_stones
+        episode["goal_steps"] = settings.steps
+        judge.begin(self.episodes, index, self.terrain.courses, self.observations)
+
+    def _configure(self, index: int, scenario: BipedScenario) -> Record:
+        """Make the true robot, always from the nominal one, so that changes never compound."""
+        plant, nominal = self.plant, self.plant.nominal
+        mass, centre, inertia = (plant.field(f"body_{name}", index) for name in ("mass", "ipos", "inertia"))
+        mass[:] = nominal.body_mass * scenario.mass_scale
+        inertia[:] = nominal.body_inertia * scenario.inertia_scale
+
+        torso, load, offset = nominal.body("torso").id, scenario.load, scenario.load_offset
+        bare, total = mass[torso], mass[torso] + load
+        mass[torso] = total
+        centre[torso, 0] = offset * load / total
+        inertia[torso] *= total / bare
+        inertia[torso, 1:] += bare * load / total * offset**2  # the parallel-axis theorem
+
+        box = nominal.geom("load").id
+        plant.field("geom_pos", index)[box, 0] = offset
+        plant.field("geom_size", index)[box] = max((load / LOAD_DENSITY) ** (1 / 3) / 2, 0.055)
+        plant.field("geom_group", index)[box] = 0 if load else nominal.geom_group[box]
+        plant.field("dof_frictionloss", index)[3:] = scenario.joint_friction
+        plant.field("geom_friction", index)[nominal.geom_bodyid == 0, 0] = scenario.friction
+        return make_links(mass, centre, inertia)
+
+    def _schedule(self, index: int, pushes: Array) -> None:
+        """Store a slot's pushes, followed by one that never starts."""
+        lacking = len(pushes) + 1 - self._pushes.shape[1]
+        if lacking > 0:
+            self._pushes = np.pad(self._pushes, ((0, 0), (0, lacking), (0, 0)), constant_values=math.inf)
+        self._pushes[index] = math.inf
+        self._pushes[index, : len(pushes)] = pushes
+
+    def step(self, actions: Array, ids: Array) -> None:
+        plant, episodes, column = self.plant, self.episodes, self._push_column
+        _drive(episodes, ids, actions, self.delay_lines, self._pushes, plant.control, column)
+        tick = episodes, ids, self.terrain.courses, plant.control, column, plant.states, plant.sensors
+        if self.settings.contact == "rigid":
+            advance_rigid(*tick, self._workspace)
+        else:
+            plant.advance(ids)
+        judge.judge_tick(*tick, self.observations)
+        if self.terrain.recycles:
+            self.terrain.follow(episodes["steps"])
+
+    def metrics(self, index: int) -> dict[str, float]:
+        episode = self.episodes[index]
+        distance = episode["state"][0] - episode["start_x"]
+        weight = episode["links"]["mass"] * episode["links"]["gravity"]
+        shown = ("steps", "min_normal_force", "max_friction_ratio", "max_slide")
+        transport = float(episode["work"] / (weight * distance)) if distance > 0 else math.nan
+        return {name: episode[name].item() for name in shown} | {"cost_of_transport": transport}
+
+
+@kernel
+def _drive(
+    episodes: Array, ids: Array, actions: Array, lines: Array, pushes: Array, control: Array, column: int
+) -> None:
+    """Fill in a tick's motor commands and pushes."""
+    for row, index in enumerate(ids):
+        episode = episodes[index]
+        delay_action(episode, lines[index], actions[index], control[row])
+        for substep in range(control.shape[1]):
+            time = (episode.physics_steps + substep + 0.5) * episode.timestep
+            control[row, substep, column] = _push_at(episode, pushes[index], time)
+
+
+@kernel
+def _push_at(episode: Record, pushes: Array, time: float) -> float:
+    """The sum of the pushes under way. Rows are (start, duration, force), in order of start."""
+    while pushes[episode.next_push, 0] + pushes[episode.next_push, 1] <= time:
+        episode.next_push += 1
+    force, row = 0.0, episode.next_push
+    while pushes[row, 0] <= time:
+        if time < pushes[row, 0] + pushes[row, 1]:
+            force += pushes[row, 2]
+        row += 1
+    return force

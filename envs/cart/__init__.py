@@ -1,0 +1,1 @@
+"""The ECP Model 210 spring-cart."""

@@ -1,0 +1,30 @@
+"""The spring-cart's keywords, and what is drawn from them."""
+
+import dataclasses
+
+from surefoot.envs.keywords import NON_NEGATIVE, Range, keyword, number, uncertain
+from surefoot.envs.settings import Scenario, Settings
+
+
+@dataclasses.dataclass(frozen=True)
+class CartSettings(Settings):
+    spring: Range = keyword(0, uncertain(NON_NEGATIVE))
+    second_load: Range = keyword(0, uncertain(NON_NEGATIVE))
+    shake: Range = keyword(0, uncertain(NON_NEGATIVE))
+    shake_hz: Range = keyword(3, uncertain(number(0, 100)))
+    push: Range = keyword(0, uncertain(NON_NEGATIVE))
+    push_hz: Range = keyword(1, uncertain(number(0, 100)))
+    perturbation: Range = keyword(0, uncertain(number(0, 0.009)))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CartScenario(Scenario):
+    spring: float
+    second_load: float
+    shake: float
+    shake_hz: float
+    push: float
+    push_hz: float
+    perturbation: float
+    phases: tuple[float, float]
+    """Of the shaking and of the push at the start, rad."""

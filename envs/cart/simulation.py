@@ -1,0 +1,72 @@
+"""A batch of spring-cart episodes."""
+
+import functools
+import math
+
+import mujoco
+import numpy as np
+
+from surefoot.assets import MODELS
+from surefoot.envs.cart import judge
+from surefoot.envs.cart.settings import CartScenario, CartSettings
+from surefoot.envs.jit import Array
+from surefoot.envs.simulation import Simulation
+
+_SHOWN, _HIDDEN = 0, 3  # geom and tendon groups
+
+
+@functools.cache
+def cart_model() -> mujoco.MjModel:
+    """The nominal model. It is shared, so copy it before changing it."""
+    return mujoco.MjModel.from_xml_path(str(MODELS / "spring_cart.xml"))
+
+
+class CartSimulation(Simulation):
+    system = "cart"
+    settings_type = CartSettings
+    episode_type = judge.EPISODE
+    observation_size = 2
+    action_size = 1
+    reward_terms = judge.REWARD_TERMS
+    info_fields = ("position", "velocity", "force")
+
+    def __init__(self, settings: CartSettings, size: int, threads: int = 1):
+        super().__init__(settings, cart_model(), size, threads)
+        self._force_columns = self.plant.force_column("cart1"), self.plant.force_column("cart2")
+
+    def reset(self, index: int, rng: np.random.Generator) -> None:
+        drawn = self.settings.draw(CartScenario, rng)
+        shake_phase, push_phase = rng.uniform(0, 2 * math.pi, 2).tolist()
+        scenario = CartScenario(**drawn, phases=(shake_phase, push_phase))
+        start = scenario.perturbation * rng.uniform(-1, 1)
+        masses = self._configure(index, scenario)
+        self._begin(index, scenario, np.array([start, start, 0.0, 0.0]), judge.DURATION, rng)
+
+        episode = self.episodes[index]
+        episode["masses"] = masses
+        episode["shake"] = scenario.shake, scenario.shake_hz, shake_phase
+        episode["push"] = scenario.push, scenario.push_hz, push_phase
+        judge.begin(self.episodes, index, self.observations)
+
+    def _configure(self, index: int, scenario: CartScenario) -> Array:
+        """Load the carts and fit the spring. Returns the two masses."""
+        plant, nominal = self.plant, self.plant.nominal
+        masses, groups = plant.field("body_mass", index), plant.field("geom_group", index)
+        for cart, load in ((1, scenario.load), (2, scenario.second_load)):
+            body = nominal.body(f"cart{cart}")
+            masses[body.id] = body.mass[0] + load
+            groups[nominal.geom(f"load{cart}").id] = _SHOWN if load else _HIDDEN
+        plant.field("tendon_stiffness", index)[:] = scenario.spring
+        plant.field("tendon_group", index)[:] = _SHOWN if scenario.spring else _HIDDEN
+        return masses[1:]
+
+    def step(self, actions: Array, ids: Array) -> None:
+        plant = self.plant
+        judge.drive(self.episodes, ids, actions, self.delay_lines, plant.control, *self._force_columns)
+        plant.advance(ids)
+        judge.judge_tick(self.episodes, ids, plant.control, plant.states, self.observations)
+
+    def metrics(self, index: int) -> dict[str, float]:
+        episode = self.episodes[index]
+        steps = int(episode["settling_steps"])
+        return {"settled_position": float(episode["settling_sum"]) / steps if steps else math.nan}

@@ -1,0 +1,115 @@
+"""A batch of episodes of one task. Single and vector environments and the harness all run on it."""
+
+import abc
+import math
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import mujoco
+import numpy as np
+
+from surefoot.envs.episode import OUTCOMES, STATE_LIMIT, SUCCESS
+from surefoot.envs.errors import InputError
+from surefoot.envs.jit import Array
+from surefoot.envs.keywords import finite_array
+from surefoot.envs.plant import Plant
+from surefoot.envs.settings import Scenario, Settings
+
+_OUTCOME_NAMES = np.array(OUTCOMES, dtype=object)
+
+
+class Simulation(abc.ABC):
+    """Holds `size` slots, each with a plant, a scenario and an episode record.
+
+    A slot's episode depends on its generator and its actions alone, never on the other slots.
+    """
+
+    system: ClassVar[str]
+    settings_type: ClassVar[type[Settings]]
+    episode_type: ClassVar[np.dtype]
+    observation_size: ClassVar[int]
+    action_size: ClassVar[int]
+    reward_terms: ClassVar[tuple[str, ...]]
+    info_fields: ClassVar[tuple[str, ...]]
+    """The fields of the episode record that `info` shows, beyond those that all systems have."""
+
+    def __init__(self, settings: Settings, model: mujoco.MjModel, size: int, threads: int):
+        self.settings = settings
+        self.size = size
+        self.plant = Plant(model, size, threads, settings.substeps, settings.timestep)
+        self.episodes = np.zeros(size, self.episode_type)
+        self.observations = np.zeros((size, self.observation_size))
+        self.scenarios: list[Any] = [None] * size
+        longest_delay = round(settings.action_delay[1] / settings.timestep)
+        self.delay_lines = np.zeros((size, longest_delay + 1, self.action_size))
+
+    @abc.abstractmethod
+    def reset(self, index: int, rng: np.random.Generator) -> None:
+        """Draw a scenario, and start its episode in a slot."""
+
+    @abc.abstractmethod
+    def step(self, actions: Array, ids: Array) -> None:
+        """Run one tick in the slots `ids`, which are in rising order. `actions` has a row for every slot."""
+
+    @abc.abstractmethod
+    def metrics(self, index: int) -> dict[str, float]:
+        """What the judge has measured that is particular to this system."""
+
+    def _begin(
+        self, index: int, scenario: Scenario, state: Array, duration: float, rng: np.random.Generator
+    ) -> None:
+        """Apply the part of a scenario that all systems have. The rest of the model must be set."""
+        plant, timestep = self.plant, self.settings.timestep
+        gear = plant.field("actuator_gear", index)
+        gear[:] = plant.nominal.actuator_gear * scenario.motor_strength
+        plant.update_constants(index)
+        plant.restart(index, state)
+
+        self.scenarios[index] = scenario
+        self.delay_lines[index] = 0
+        self.episodes[index] = 0
+        episode = self.episodes[index]
+        episode["state"] = state
+        episode["timestep"] = timestep
+        episode["step_limit"] = math.ceil(duration / timestep - 1e-6)
+        episode["min_margin"] = math.inf
+        episode["actuator_limit"] = gear[0, 0]
+        episode["delay_steps"] = round(scenario.action_delay / timestep)
+        episode["position_noise"] = scenario.position_noise
+        episode["velocity_noise"] = scenario.velocity_noise
+        episode["noise_state"] = rng.integers(2**63)
+
+    def set_state(self, index: int, state: Array) -> None:
+        """Put a slot's plant in another state, (qpos, qvel). The episode goes on from there."""
+        self.episodes["state"][index] = state
+        self.plant.set_state(index, state)
+
+    def over(self) -> Array:
+        """Which slots hold a finished episode."""
+        return self.episodes["terminated"] | self.episodes["truncated"]
+
+    def info(self) -> dict[str, Array]:
+        """Gymnasium's `info`, as fresh arrays with a row for each slot."""
+        episodes = self.episodes
+        shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
+        info = {name: episodes[name].copy() for name in shown}
+        info["outcome"] = _OUTCOME_NAMES[episodes["outcome"]]
+        info["is_success"] = episodes["outcome"] == SUCCESS
+        info.update(zip(self.reward_terms, episodes["reward_terms"].T.copy(), strict=True))
+        return info
+
+    @classmethod
+    def spaces(cls) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+        """One slot's observation and action spaces."""
+        return (
+            gym.spaces.Box(-STATE_LIMIT, STATE_LIMIT, (cls.observation_size,), np.float64),
+            gym.spaces.Box(-1.0, 1.0, (cls.action_size,), np.float32),
+        )
+
+
+def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
+    """An action as float64, refused if it is not finite or has another shape."""
+    array = finite_array("The action", action)
+    if array.shape != shape:
+        raise InputError(f"The action must have shape {shape}, not {array.shape}.")
+    return array

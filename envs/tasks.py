@@ -1,0 +1,58 @@
+"""The table of tasks. An id is a system and a named set of its keywords."""
+
+from typing import Any, NamedTuple
+
+from surefoot.envs.errors import unknown
+
+NAMESPACE = "surefoot/"
+
+
+class Task(NamedTuple):
+    system: str
+    summary: str
+    keywords: dict[str, Any]
+
+
+_LOAD = {"load": (5.0, 15.0)}
+_STONES = {"stone_spacing": (0.35, 0.55), "stone_width": 0.05}
+_HARD = {
+    "steps": 20,
+    "stone_spacing": (0.25, 0.70),
+    "stone_width": 0.04,
+    "stone_rise": (-0.05, 0.05),
+    "load": (0.0, 30.0),
+    "load_offset": (-0.05, 0.05),
+    "push": (0.0, 30.0),
+}
+_COUPLED = {"load": 2.0, "spring": 175.0, "second_load": 2.0}
+_RANDOM = {
+    "load": (0.0, 2.0),
+    "spring": (0.0, 175.0),
+    "second_load": (0.0, 2.0),
+    "shake": (0.0, 0.5),
+    "push": (0.0, 1.0),
+}
+
+TASKS = {
+    "Biped-v0": Task("biped", "10 steps on flat ground", {}),
+    "BipedLoad-v0": Task("biped", "flat ground, with 5 to 15 kg on the torso", _LOAD),
+    "BipedPush-v0": Task("biped", "flat ground, with pushes of up to 60 N", {"push": (0.0, 60.0)}),
+    "BipedStones-v0": Task("biped", "10 stones, 5 cm wide and 0.35 to 0.55 m apart", _STONES),
+    "BipedStonesLoad-v0": Task("biped", "the stones, with 5 to 15 kg", _STONES | _LOAD),
+    "BipedStonesHard-v0": Task("biped", "20 uneven stones, an offset load of up to 30 kg, pushes", _HARD),
+    "SpringCart-v0": Task("cart", "case 1: the nominal cart", {}),
+    "SpringCartLoad-v0": Task("cart", "case 2: loaded", {"load": 2.0}),
+    "SpringCartShake-v0": Task("cart", "case 3: loaded, table shaken", {"load": 2.0, "shake": 0.5}),
+    "SpringCartCoupled-v0": Task("cart", "case 4: loaded, with a spring to a loaded second cart", _COUPLED),
+    "SpringCartCoupledShake-v0": Task("cart", "case 5: case 4, table shaken", _COUPLED | {"shake": 0.5}),
+    "SpringCartCoupledPush-v0": Task("cart", "case 6: case 4, second cart pushed", _COUPLED | {"push": 1.0}),
+    "SpringCartRandom-v0": Task("cart", "loads, spring and disturbances drawn each episode", _RANDOM),
+}
+
+
+def task_name(env_id: str) -> str:
+    """The key in `TASKS` of an id, with or without the namespace."""
+    name = env_id.removeprefix("surefoot:").removeprefix(NAMESPACE)
+    if name not in TASKS:
+        raise unknown("environment", env_id, TASKS)
+    return name

@@ -1,0 +1,1 @@
+"""The harness, statistics, experiments, tuning and reports."""

@@ -1,0 +1,100 @@
+"""Running one policy through a list of episodes."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.utils import seeding
+
+from surefoot.baselines.policy import Baseline
+from surefoot.envs.episode import OUTCOMES, SUCCESS
+from surefoot.envs.simulation import Simulation
+from surefoot.envs.systems import make_simulation
+from surefoot.evaluation.policies import Driven
+from surefoot.evaluation.trace import Recorder, Trace
+
+BATCH_SIZE = 64
+
+
+class Job(NamedTuple):
+    system: str
+    keywords: dict[str, Any]
+    """The task's. Without `control_hz`, the policy runs at its own rate."""
+    policy: Driven
+    seeds: Sequence[int]
+    traced: Sequence[int] = ()
+    batch_size: int = BATCH_SIZE
+
+
+class Episode(NamedTuple):
+    row: dict[str, Any]
+    trace: Trace | None
+
+
+def run_job(job: Job) -> Iterator[Episode]:
+    """Yield episodes as they end. A slot takes the next seed at once, so the batch stays full."""
+    policy, waiting = job.policy, iter(job.seeds)
+    size = min(job.batch_size, len(job.seeds)) if isinstance(policy, Baseline) else 1
+    simulation = make_simulation(job.system, {"control_hz": policy.control_hz} | job.keywords, size)
+    policy._allocate(size)
+    running: dict[int, tuple[int, float]] = {}  # slot: seed, and the clock when it began
+    recorders: dict[int, Recorder] = {}
+    actions = np.zeros((size, simulation.action_size))
+    clock = 0.0  # seconds spent in the policy for one slot
+
+    def start(index: int) -> None:
+        seed = next(waiting, None)
+        if seed is not None:
+            simulation.reset(index, seeding.np_random(seed)[0])
+            policy._begin(index, seed)
+            running[index] = seed, clock
+            if seed in job.traced:
+                recorders[index] = Recorder(simulation, policy, index)
+
+    if isinstance(policy, Baseline):  # load its compiled code before the clock runs
+        policy._act(simulation.observations, np.arange(0))
+    for index in range(size):
+        start(index)
+    while running:
+        ids = np.array(sorted(running))
+        ended = ids[:0]
+        while not len(ended):
+            before = time.perf_counter()
+            chosen = policy._act(simulation.observations, ids)
+            clock += (time.perf_counter() - before) / len(ids)
+            actions[:] = chosen
+            simulation.step(actions, ids)
+            for recorder in recorders.values():
+                recorder.add(actions)
+            ended = ids[simulation.over()[ids]]
+        for index in ended.tolist():
+            seed, began = running.pop(index)
+            row = {"seed": seed} | _measure(simulation, policy, index, clock - began)
+            yield Episode(row, recorders.pop(index).finish() if index in recorders else None)
+            start(index)
+
+
+def collect(job: Job) -> list[Episode]:
+    """All of a job's episodes, in the order of their seeds."""
+    return sorted(run_job(job), key=lambda episode: episode.row["seed"])
+
+
+def _measure(simulation: Simulation, policy: Driven, index: int, seconds: float) -> dict[str, Any]:
+    episode = simulation.episodes[index]
+    ticks = max(math.ceil(episode["physics_steps"] / simulation.settings.substeps), 1)
+    row = {
+        "success": int(episode["outcome"] == SUCCESS),
+        "outcome": OUTCOMES[episode["outcome"]],
+        "return": float(episode["total_reward"]),
+        "cost": float(episode["total_cost"]),
+        "duration": float(episode["time"]),
+        "load": simulation.scenarios[index].load,
+        "min_margin": float(episode["min_margin"]),
+        "effort": float(episode["effort"]),
+        **simulation.metrics(index),
+        **policy._metrics(index),
+        "time_per_call": seconds / ticks,
+    }
+    return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
