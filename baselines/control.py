@@ -54,7 +54,8 @@ def _solve_by_priority(tick: Record, law: Record, scratch: Record) -> int:
     status = solve(tick.problem, scratch.work)
     if status != INFEASIBLE:
         return status
-    if relax(tick.problem, scratch.spare, scratch.work) and solve(tick.problem, scratch.work) == SOLVED:
+    if relax(tick.problem, scratch.spare, scratch.work):
+        solve(tick.problem, scratch.work)
         return INFEASIBLE
     build_problem(tick, law)  # undo the loosening, for the next solver
     return UNSOLVED

@@ -142,7 +142,8 @@ class Controller(Baseline):
         tick, scratch = self._ticks[index], self._scratch[0]
         if solve_with(solver, tick["problem"]):
             tick["status"] = SOLVED
-        elif relax(tick["problem"], scratch["spare"], scratch["work"]) and solve_with(solver, tick["problem"]):
+        elif relax(tick["problem"], scratch["spare"], scratch["work"]):
+            solve_with(solver, tick["problem"])
             tick["status"] = INFEASIBLE
         else:
             tick["status"] = FAILED

@@ -42,7 +42,9 @@ class BipedModel(NominalModel):
         self.gaits = load_gaits(parameters.gait)
         self._model = np.zeros(1, linearisation.MODEL)
         self._model["links"] = nominal_links()
-        self._model["barrier_shape"] = parameters.far_radius, parameters.near_radius, parameters.barrier_margin
+        self._model["barrier_shape"]["margin"] = parameters.barrier_margin
+        for name in ("far_radius", "near_radius", "near_span"):
+            self._model["barrier_shape"][name] = getattr(parameters, name)
         for name in ("blend", "min_normal_force", "max_friction_ratio"):
             self._model[name] = getattr(parameters, name)
 

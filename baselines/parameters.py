@@ -35,6 +35,18 @@ def _bounds(rows: int) -> Rule:
     return rule
 
 
+def _each_barrier(each: Rule) -> Rule:
+    """One number for both footstep barriers, or a pair: the far one's, then the near one's."""
+
+    def rule(name: str, value: Any) -> Any:
+        values = finite_array(name, value)
+        if values.shape not in ((), (2,)):
+            raise InputError(f"{name} must be a number or a (far, near) pair, not {value!r}.")
+        return tuple(each(name, item) for item in values) if values.ndim else each(name, value)
+
+    return rule
+
+
 @dataclasses.dataclass(frozen=True)
 class Parameters(Keywords):
     """The cart's parameters. The defaults are those of the authors' public code; presets override them."""
@@ -54,12 +66,16 @@ class Parameters(Keywords):
 
 @dataclasses.dataclass(frozen=True)
 class BipedParameters(Parameters):
+    barrier_gain: Any = keyword(100.0, _each_barrier(POSITIVE))
+    barrier_rate: Any = keyword(50.0, _each_barrier(POSITIVE))
+    barrier_margin: Any = keyword(0.0, _each_barrier(NON_NEGATIVE))
     barrier_bounds: Any = keyword((0, 0), _bounds(2))
     contact_bounds: Any = keyword((0, 0), _bounds(3))
     gait: Any = keyword("nominal", checked_gait)
     blend: float = keyword(0.0, number(0, 1))
     far_radius: float = keyword(0.5, POSITIVE)
     near_radius: float = keyword(2.0, NON_NEGATIVE)
+    near_span: float = keyword(1.0, number(0, 1, above=True))
     # Just inside the judge's 31.4 N and 0.8: a controller that rode those would fail by rounding alone.
     min_normal_force: float = keyword(33.0, NON_NEGATIVE)
     max_friction_ratio: float = keyword(0.79, POSITIVE)

@@ -54,8 +54,8 @@ def build_baseline(name: str, system: str, settings: Settings, overrides: Mappin
             raise InputError(f"{name} has no parameters, but was given {', '.join(overrides)}.")
         return Zero(name, system) if name == "zero" else Random(name, system)
 
-    source = overrides.pop("preset", None) or default_preset(settings)
-    preset = read_preset(source)
+    source = overrides.pop("preset", default_preset(settings))
+    preset = {"system": system, "parameters": {}} if source is None else read_preset(source)
     if preset["system"] != system:
         raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
     refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])

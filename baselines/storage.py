@@ -49,6 +49,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
+def as_stored(content: Any) -> Any:
+    """Content as it would be read back, with lists for tuples, to compare with what was read."""
+    return json.loads(json.dumps(content))
+
+
 def write_json(kind: str, path: Path, content: Mapping[str, Any]) -> None:
     text = json.dumps(stamp(kind, content), indent=1, ensure_ascii=False, allow_nan=False)
     write_whole(path, f"{text}\n".encode())

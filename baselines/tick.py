@@ -57,8 +57,8 @@ def law_type(barriers: int, constraints: int) -> np.dtype:
         lyapunov_matrix=(2, 2),  # P_ε, for each output
         decay_rate=float,  # c3 / ε
         reciprocal=bool,
-        barrier_gain=float,
-        barrier_rate=float,
+        barrier_gain=(barriers,),
+        barrier_rate=(barriers,),
         input_limit=float,
         clf_bounds=(2,),
         barrier_bounds=(barriers, 2),

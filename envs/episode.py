@@ -52,6 +52,7 @@ SHARED_FIELDS = {
     "total_reward": float,
     "total_cost": float,
     "effort": float,
+    "peak_input": float,
     "min_margin": float,
     "actuator_limit": float,
     "delay_steps": int,
@@ -116,6 +117,13 @@ def open_tick(episode: Record) -> None:
 def note_constraint(episode: Record, index: int, value: float) -> None:
     """Keep a constraint's worst value in this tick. Positive means breached."""
     episode.constraint_values[index] = max(episode.constraint_values[index], value)
+
+
+@kernel
+def note_input(episode: Record, squared_norm: float) -> None:
+    """Add one physics step of ‖u‖² to the effort."""
+    episode.effort += squared_norm * episode.timestep
+    episode.peak_input = max(episode.peak_input, math.sqrt(squared_norm))
 
 
 @kernel

@@ -81,6 +81,9 @@ class Simulation(abc.ABC):
 
     def set_state(self, index: int, state: Array) -> None:
         """Put a slot's plant in another state, (qpos, qvel). The episode goes on from there."""
+        state = np.where(
+            np.isfinite(state), state, 2 * STATE_LIMIT
+        )  # diverges at the next step, in finite numbers
         self.episodes["state"][index] = state
         self.plant.set_state(index, state)
 

@@ -1,12 +1,9 @@
 """From whatever a user calls a policy to something that the harness can drive."""
 
-import ast
 import copy
 import inspect
 import os
-import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +15,7 @@ from surefoot.envs.jit import Array
 from surefoot.envs.settings import Settings
 from surefoot.envs.simulation import checked_action
 from surefoot.envs.systems import SYSTEMS
+from surefoot.evaluation.parsing import parse_call
 
 
 class UserPolicy:
@@ -36,7 +34,9 @@ class UserPolicy:
         for kind, space in zip(("observation", "action"), SYSTEMS[system].spaces(), strict=True):
             shape = getattr(getattr(policy, f"{kind}_space", space), "shape", None)
             if shape != space.shape:
-                raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}.")
+                raise InputError(
+                    f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}."
+                )
 
     def _allocate(self, size: int) -> None:
         assert size == 1
@@ -73,7 +73,9 @@ class UserPolicy:
             return self.policy(observation)
         offered = {"state": self._state, "episode_start": np.array([self._first]), "deterministic": True}
         self._first = False
-        answer = self.policy.predict(observation, **{key: offered[key] for key in self._accepted & set(offered)})
+        answer = self.policy.predict(
+            observation, **{key: offered[key] for key in self._accepted & set(offered)}
+        )
         if isinstance(answer, tuple) and len(answer) == 2:
             answer, self._state = answer
         return answer
@@ -120,7 +122,9 @@ def _resolve(policy: Any, system: str, settings: Settings) -> Driven:
         return build_baseline(name, system, settings, overrides)
     if isinstance(policy, Baseline):
         if policy.system != system:
-            raise InputError(f"{policy.name} was made for the {policy.system}, but the task is the {system}'s.")
+            raise InputError(
+                f"{policy.name} was made for the {policy.system}, but the task is the {system}'s."
+            )
         return copy.deepcopy(policy)
     if callable(policy) or hasattr(policy, "predict"):
         return UserPolicy(policy, system)
@@ -129,27 +133,7 @@ def _resolve(policy: Any, system: str, settings: Settings) -> Driven:
 
 def parse_policy(text: str) -> tuple[str, dict[str, Any]]:
     """Split `NAME`, `PRESET.json` or either followed by `(key=value, ...)` into a name and overrides."""
-    call = None if Path(text[:255]).is_file() else re.fullmatch(r"([^()]+)\((.*)\)", text.strip(), re.DOTALL)
-    head = call[1].strip() if call else text
-    # Split at the commas that precede a key, which leaves those within a pair of bounds alone.
-    assignments = re.split(r",(?=\s*\w+\s*=)", call[2]) if call and call[2].strip() else []
-    overrides = parse_assignments(assignments)
-    if head.endswith(".json") or Path(head[:255]).is_file():
+    head, overrides = parse_call(text)
+    if head.endswith(".json"):
         return read_preset(head)["baseline"], {"preset": head} | overrides
     return head, overrides
-
-
-def parse_assignments(assignments: list[str]) -> dict[str, Any]:
-    """Read `KEY=VALUE` texts. A value is a Python literal, such as 12 or (5, 15), or else plain text."""
-    keywords = {}
-    for assignment in assignments:
-        key, equals, value = (part.strip() for part in assignment.partition("="))
-        if not (key and equals and value):
-            raise InputError(f"Expected KEY=VALUE, not {assignment!r}.")
-        if key in keywords:
-            raise InputError(f"{key} is given twice.")
-        try:
-            keywords[key] = ast.literal_eval(value)
-        except (SyntaxError, ValueError, TypeError):
-            keywords[key] = value
-    return keywords

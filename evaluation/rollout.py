@@ -93,6 +93,7 @@ def _measure(simulation: Simulation, policy: Driven, index: int, seconds: float)
         "load": simulation.scenarios[index].load,
         "min_margin": float(episode["min_margin"]),
         "effort": float(episode["effort"]),
+        "peak_input": float(episode["peak_input"]),
         **simulation.metrics(index),
         **policy._metrics(index),
         "time_per_call": seconds / ticks,

@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from surefoot.baselines.controller import Controller
+from surefoot.envs.episode import OUTCOMES
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import Simulation
 from surefoot.evaluation.policies import Driven
@@ -19,7 +20,7 @@ class Recorder:
     def __init__(self, simulation: Simulation, policy: Driven, index: int):
         self._simulation, self._index = simulation, index
         self._controller = policy if isinstance(policy, Controller) else None
-        self._episodes = bytearray(simulation.episodes[index].data)
+        self._episodes = bytearray(simulation.episodes[index].tobytes())
         self._ticks, self._actions = bytearray(), bytearray()
 
     def add(self, actions: Array) -> None:
@@ -37,8 +38,9 @@ class Recorder:
         trace |= {name: after[name].copy() for name in ("constraint_values", *simulation.info_fields)}
         trace["action"] = np.frombuffer(self._actions).reshape(len(after), -1).copy()
         trace["stones"] = getattr(simulation.scenarios[self._index], "stones", np.zeros((0, 3)))
+        trace["outcome"] = np.array(OUTCOMES[episodes["outcome"][-1]])
         if self._controller:
             seen = self._controller._diagnose(np.frombuffer(self._ticks, self._controller._ticks.dtype))
             trace |= {name: getattr(seen, name) for name in ("lyapunov", "slacks", "distances", "barriers")}
             trace["solved"] = seen.status == "solved"
-        return trace
+        return {name: a.astype(np.float32) if a.dtype == np.float64 else a for name, a in trace.items()}

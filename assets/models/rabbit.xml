@@ -22,7 +22,8 @@
   </asset>
 
   <default>
-    <geom contype="0" conaffinity="0" solref="0.005 1" solimp="0.8 0.9 0.001"/>
+    <!-- Overdamped, so that an impact is plastic: at critical damping the foot rebounds off the ground. -->
+    <geom contype="0" conaffinity="0" solref="0.005 3" solimp="0.8 0.9 0.001"/>
     <default class="rabbit">
       <joint axis="0 1 0"/>
       <motor gear="150" ctrlrange="-1 1"/>

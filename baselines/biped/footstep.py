@@ -5,8 +5,9 @@ With the foot at (l, z) from the stance foot, and a level stone spanning [lmin, 
     g1 = R1 + lmax − √(z² + (R1 + l)²)                        the far circle meets the ground at lmax
     g2 = √((R2 + z)² + (l − lmin/2)²) − √(R2² + (lmin/2)²)    the near one at 0 and lmin
 
-so that the foot can only come down on the stone. For a stone at another height, the far circle moves
-with it, and the near one turns so as to pass through the stance foot and the stone's near edge.
+so that the foot can only come down on the stone. A `near_span` below 1 shortens the near circle's chord
+to that share of lmin, next to the stone. For a stone at another height, the far circle moves with it, and
+the near one turns so that its chord lies on the line from the stance foot to the stone's near edge.
 """
 
 import math
@@ -14,6 +15,7 @@ import math
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, WIDTH
 from surefoot.envs.jit import Array, Record, kernel, record
 
+SHAPE = record(far_radius=float, near_radius=float, near_span=float, margin=(2,))
 AFFINE = record(drift=(2,), gain=(2, 4))
 """A vector in (x, z) that is drift + gain μ."""
 
@@ -24,13 +26,14 @@ def footstep_barriers(stone: Array, shape: Record, foot: Record, acceleration: R
     tick.barriers = 2 if stone[WIDTH] > 0.0 else 0
     if tick.barriers == 0:
         return
-    reach, height = max(stone[WIDTH] / 2 - shape.margin, 0.0), stone[HEIGHT]
-    near, far = stone[CENTRE] - reach, stone[CENTRE] + reach
+    far = stone[CENTRE] + max(stone[WIDTH] / 2 - shape.margin[0], 0.0)
+    near = stone[CENTRE] - max(stone[WIDTH] / 2 - shape.margin[1], 0.0)
+    height = stone[HEIGHT]
     _circle(-shape.far_radius, height, shape.far_radius + far, -1.0, foot, acceleration, tick, 0)
 
-    chord = max(math.sqrt(near**2 + height**2), 1e-9)
-    x, z = near / 2 + shape.near_radius * height / chord, height / 2 - shape.near_radius * near / chord
-    _circle(x, z, math.sqrt(x**2 + z**2), 1.0, foot, acceleration, tick, 1)
+    middle, depth = 1.0 - shape.near_span / 2, shape.near_radius / max(math.sqrt(near**2 + height**2), 1e-9)
+    x, z = middle * near + depth * height, middle * height - depth * near
+    _circle(x, z, math.sqrt((x - near) ** 2 + (z - height) ** 2), 1.0, foot, acceleration, tick, 1)
 
 
 @kernel

@@ -34,17 +34,21 @@ def checked_gait(name: str, value: Any) -> Any:
         raise unknown(name, value, (*SHIPPED, "the path of a gait file"))
     source = value if isinstance(value, str | os.PathLike) else name
     content = read_json("gait", Path(value)) if source is value else check_stamp("gait", value, name)
-    _records(content, source)
+    _records(content.get("gaits"), source)
     return content
 
 
+def describe_gaits(gait: Any) -> list[dict[str, Any]]:
+    """The entries of a checked gait's file, by rising step length."""
+    return (read_json("gait", GAITS / f"{gait}.json") if isinstance(gait, str) else gait)["gaits"]
+
+
 def load_gaits(gait: Any) -> Array:
-    """The `GAIT` records of a checked gait, by rising step length."""
-    return _records(read_json("gait", GAITS / f"{gait}.json") if isinstance(gait, str) else gait, "gait")
+    """The same as `GAIT` records."""
+    return _records(describe_gaits(gait), "gait")
 
 
-def _records(content: dict[str, Any], source: object) -> Array:
-    entries = content.get("gaits")
+def _records(entries: Any, source: object) -> Array:
     if not isinstance(entries, list) or not entries or not all(isinstance(e, dict) for e in entries):
         raise InputError(f'{source} must list at least one gait under "gaits".')
     gaits = np.zeros(len(entries), GAIT)
@@ -80,7 +84,9 @@ def choose_gait(gaits: Array, step_length: float, out: Record) -> None:
         out.phase_range[end] = (1.0 - share) * short.phase_range[end] + share * long.phase_range[end]
     for i in range(4):
         for k in range(DEGREE + 1):
-            out.coefficients[i, k] = (1.0 - share) * short.coefficients[i, k] + share * long.coefficients[i, k]
+            out.coefficients[i, k] = (1.0 - share) * short.coefficients[i, k] + share * long.coefficients[
+                i, k
+            ]
 
 
 @kernel

@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP, PHASE, bezier
-from surefoot.envs.biped.dynamics import DYNAMICS, compute_dynamics
+from surefoot.envs.biped.dynamics import DYNAMICS, SWAP_LEGS, compute_dynamics
 from surefoot.envs.biped.model import nominal_links
 from surefoot.envs.errors import InputError, import_extra
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Range, keyword, number, uncertain
 
 NODES = 41
 LIBRARY_STEPS = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7)
-_SWAP_LEGS = [0, 3, 4, 1, 2]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,8 +40,26 @@ class GaitDesign(Keywords):
 
 def design_gait(design: GaitDesign) -> dict[str, Any]:
     """Optimise one gait. Returns its entry in a gait file."""
-    casadi = import_extra("casadi", "gait")
+    opti, asked, unknowns, results = _program(import_extra("casadi", "gait"))
+    for name, setting in design.as_dict().items():
+        opti.set_value(getattr(asked, name), setting)
+    for variable, guess in zip(unknowns, _first_guess(design), strict=True):
+        opti.set_initial(variable, guess)
+    try:
+        solution = opti.solve()
+    except RuntimeError as error:
+        status = opti.stats()["return_status"]
+        raise InputError(f"No gait was found for {design.as_dict()}: IPOPT says {status}.") from error
+    found = {name: np.asarray(solution.value(result)).tolist() for name, result in results.items()}
+    return {"step_length": design.step_length, **found, "design": design.as_dict()}
+
+
+@functools.cache
+def _program(casadi: Any) -> tuple[Any, Any, Any, dict[str, Any]]:
+    """The nonlinear program, with the design as its parameters, since building it takes longest."""
     opti = casadi.Opti()
+    sizes = {name: np.size(value) for name, value in GaitDesign().as_dict().items()}
+    design = types.SimpleNamespace(**{name: opti.parameter(size) for name, size in sizes.items()})
     coefficients, phase_range = opti.variable(4, DEGREE + 1), opti.variable(2)
     rate, acceleration = opti.variable(NODES), opti.variable(NODES)
     span, grid = phase_range[1] - phase_range[0], np.linspace(0, 1, NODES)
@@ -61,11 +78,11 @@ def design_gait(design: GaitDesign) -> dict[str, Any]:
     opti.subject_to(casadi.sum1(trapezoids(1 / rate)) == design.step_length / design.speed)
     opti.minimize(casadi.sum1(trapezoids(casadi.sum1(forces**2).T / rate)) / 1000)
 
-    opti.subject_to(angles[:, 0] == angles[_SWAP_LEGS, -1])
+    opti.subject_to(angles[:, 0] == angles[SWAP_LEGS, -1])
     mismatch, impulse = _impact_function(casadi)(angles[:, -1], rates[:, -1], rates[:, 0])
     opti.subject_to(mismatch == 0)
-    opti.subject_to(foot[:, -1] == [design.step_length, 0])
-    opti.subject_to(foot[1, 1:-1].T >= design.clearance * (4 * grid * (1 - grid))[1:-1])
+    opti.subject_to(foot[:, -1] == casadi.vertcat(design.step_length, 0))
+    opti.subject_to(design.clearance * (4 * grid * (1 - grid))[1:-1] <= foot[1, 1:-1].T)
     opti.subject_to(foot_velocity[1, -1] <= -design.landing_speed)
     opti.subject_to(opti.bounded(design.landing_slip[0], foot_velocity[0, -1], design.landing_slip[1]))
 
@@ -77,23 +94,17 @@ def design_gait(design: GaitDesign) -> dict[str, Any]:
         for side in (1, -1):
             opti.subject_to(side * force[0, :] <= design.max_friction_ratio * force[1, :])
 
-    for variable, guess in zip((coefficients, phase_range, rate), _first_guess(design), strict=True):
-        opti.set_initial(variable, guess)
-    opti.solver("ipopt", {"expand": True, "print_time": False}, {"print_level": 0, "sb": "yes", "max_iter": 500})
-    try:
-        value = opti.solve().value
-    except RuntimeError as error:
-        status = opti.stats()["return_status"]
-        raise InputError(f"No gait was found for {design.as_dict()}: IPOPT says {status}.") from error
-    return {
-        "step_length": design.step_length,
-        "phase_range": value(phase_range).tolist(),
-        "coefficients": value(coefficients).tolist(),
-        "start_angles": value(angles[:, 0]).tolist(),
-        "start_rates": value(rates[:, 0]).tolist(),
-        "peak_torque": float(np.abs(value(forces)).max()),
-        "design": design.as_dict(),
+    opti.solver(
+        "ipopt", {"expand": True, "print_time": False}, {"print_level": 0, "sb": "yes", "max_iter": 150}
+    )
+    results = {
+        "phase_range": phase_range,
+        "coefficients": coefficients,
+        "start_angles": angles[:, 0],
+        "start_rates": rates[:, 0],
+        "peak_torque": casadi.mmax(casadi.fabs(forces)),
     }
+    return opti, design, (coefficients, phase_range, rate), results
 
 
 def design_library(design: GaitDesign) -> list[dict[str, Any]]:
@@ -115,7 +126,12 @@ def _first_guess(design: GaitDesign) -> tuple[Any, Any, float]:
     reach = np.arcsin(min(design.step_length / 2 / leg, 0.9))
     phase = np.linspace(-reach, reach, DEGREE + 1)
     swing_knee = knee + np.array([0, 0.4, 0.8, 0.8, 0.4, 0])
-    joints = [phase - pitch - knee / 2, np.full(DEGREE + 1, knee), -phase - pitch - swing_knee / 2, swing_knee]
+    joints = [
+        phase - pitch - knee / 2,
+        np.full(DEGREE + 1, knee),
+        -phase - pitch - swing_knee / 2,
+        swing_knee,
+    ]
     return np.array(joints), [-reach, reach], design.speed / leg
 
 
@@ -126,7 +142,9 @@ def _motion_function(casadi: Any) -> Any:
     coefficients, phase_range, progress, rate, acceleration = inputs
     span = phase_range[1] - phase_range[0]
     curves = [_uncompiled(casadi, bezier)(coefficients[i, :], progress) for i in range(4)]
-    value, slope, curvature = (casadi.vertcat(*column) / span**k for k, column in enumerate(zip(*curves, strict=True)))
+    value, slope, curvature = (
+        casadi.vertcat(*column) / span**k for k, column in enumerate(zip(*curves, strict=True))
+    )
 
     def with_pitch(phase: Any, joints: Any) -> Any:
         return casadi.vertcat(phase - casadi.dot(casadi.DM(PHASE[1:]), joints), joints)
@@ -147,8 +165,8 @@ def _impact_function(casadi: Any) -> Any:
     """(q, q̇ before, q̇ after) → what the impact law is missed by, and the impulse."""
     inputs = angles, before, after = [casadi.SX.sym("x", 5) for _ in range(3)]
     old = _symbolic_dynamics(casadi, angles, before)
-    new = _symbolic_dynamics(casadi, angles[_SWAP_LEGS], after)
-    mismatch = new.mass_matrix @ (after - before[_SWAP_LEGS]) - new.moment.jacobian.T @ old.swing_foot.velocity
+    new = _symbolic_dynamics(casadi, angles[SWAP_LEGS], after)
+    mismatch = new.mass_matrix @ (after - before[SWAP_LEGS]) - new.moment.jacobian.T @ old.swing_foot.velocity
     return casadi.Function("impact", inputs, [mismatch, new.moment.velocity - old.moment.velocity])
 
 

@@ -1,6 +1,6 @@
 """Input-output linearisation of the nominal biped, for the outputs y = joints − gait(θ)."""
 
-from surefoot.baselines.biped.footstep import AFFINE, footstep_barriers
+from surefoot.baselines.biped.footstep import AFFINE, SHAPE, footstep_barriers
 from surefoot.baselines.biped.gait import (
     CURVE,
     GAIT,
@@ -30,7 +30,7 @@ MEMORY = record(planned=bool, stance=int, step_time=float, gait=GAIT)
 MODEL = record(
     links=LINKS,
     blend=float,
-    barrier_shape=record(far_radius=float, near_radius=float, margin=float),
+    barrier_shape=SHAPE,
     min_normal_force=float,
     max_friction_ratio=float,
     # The rest is scratch.
@@ -58,8 +58,7 @@ def linearise(
             _plan_step(observation, gaits, model, memory.gait)
         memory.planned, memory.stance, memory.step_time = True, stance, observation[STEP_TIME]
 
-        _outputs(memory.gait, model, tick)
-        _accelerations(model)
+        linearise_outputs(memory.gait, model, tick)
         _torques(model, stance, tick)
         _contact_constraints(model, tick)
         foot, moving = model.dynamics.swing_foot, model.swing_acceleration
@@ -92,11 +91,13 @@ def _plan_step(observation: Array, gaits: Array, model: Record, gait: Record) ->
 
 
 @kernel
-def _outputs(gait: Record, model: Record, tick: Record) -> None:
+def linearise_outputs(gait: Record, model: Record, tick: Record) -> None:
+    """From the model's q, q̇ and dynamics, fill y and ẏ, and q̈ as a function of μ."""
     evaluate_gait(gait, phase_of(model.angles), model.curve)
     for i in range(4):
         tick.output[i] = model.angles[1 + i] - model.curve.value[i]
         tick.output_rate[i] = model.rates[1 + i] - model.curve.slope[i] * phase_of(model.rates)
+    _accelerations(model)
 
 
 @kernel

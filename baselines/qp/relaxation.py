@@ -16,9 +16,20 @@ CLEARANCE = 1e-6
 def relax(problem: Record, spare: Record, work: Record) -> bool:
     """Loosen the contact rows as far as saturation forces, then the barriers as far as both force.
 
-    Saturation never gives, and tracking has its own slack. `spare` is a problem to work in.
+    Saturation never gives, and tracking has its own slack. `spare` is a problem to work in. This leaves
+    a point that meets the loosened rows in `problem.solution`. It stands if they leave so thin a sliver
+    that no solver finds a better one for tracking.
     """
-    return _relax_kind(problem, CONTACT, spare, work) and _relax_kind(problem, BARRIER, spare, work)
+    for i in range(len(problem.solution)):
+        problem.solution[i] = 0.0
+    if not (_relax_kind(problem, CONTACT, spare, work) and _relax_kind(problem, BARRIER, spare, work)):
+        return False
+    for row in range(problem.count):
+        for slack in range(problem.inputs, problem.size):
+            if problem.rows[row, slack] != 0.0:
+                needed = _input_part(problem, row) - problem.limits[row]
+                problem.solution[slack] = max(problem.solution[slack], needed)
+    return True
 
 
 @kernel
@@ -38,18 +49,24 @@ def _relax_kind(problem: Record, priority: int, spare: Record, work: Record) -> 
             spare.rows[spare.count, inputs + problem.term[row]] = -_length(problem, row)
             spare.size = max(spare.size, inputs + problem.term[row] + 1)
         spare.count += 1
-    if spare.size == inputs:
-        return True
     if solve(spare, work) != SOLVED:
         return False
 
+    for i in range(inputs):
+        problem.solution[i] = spare.solution[i]
     for row in range(problem.count):
         if problem.priority[row] == priority:
-            reached = CLEARANCE * _length(problem, row)
-            for i in range(inputs):
-                reached += problem.rows[row, i] * spare.solution[i]
+            reached = _input_part(problem, row) + CLEARANCE * _length(problem, row)
             problem.limits[row] = max(problem.limits[row], reached)
     return True
+
+
+@kernel
+def _input_part(problem: Record, row: int) -> float:
+    total = 0.0
+    for i in range(problem.inputs):
+        total += problem.rows[row, i] * problem.solution[i]
+    return total
 
 
 @kernel

@@ -9,7 +9,7 @@ from surefoot.envs.jit import Record, kernel
 def evaluate_barriers(tick: Record, law: Record) -> None:
     """Fill h."""
     for i in range(tick.barriers):
-        tick.barrier[i] = law.barrier_gain * tick.distance[i] + tick.distance_rate[i]
+        tick.barrier[i] = law.barrier_gain[i] * tick.distance[i] + tick.distance_rate[i]
 
 
 @kernel
@@ -26,9 +26,9 @@ def add_barriers(tick: Record, law: Record) -> None:
     for i in range(tick.barriers):
         value = tick.barrier[i]
         scale = value**2 if law.reciprocal else 1.0
-        drift = law.barrier_gain * tick.distance_rate[i] + tick.distance_drift[i]
+        drift = law.barrier_gain[i] * tick.distance_rate[i] + tick.distance_drift[i]
         for j in range(len(gain)):
             gain[j] = -tick.distance_gain[i, j]
         additive, multiplicative = law.barrier_bounds[i, 0] * scale, law.barrier_bounds[i, 1]
-        known = -law.barrier_rate * value * scale
+        known = -law.barrier_rate[i] * value * scale
         add_robust_rows(tick.problem, known, -drift, gain, additive, multiplicative, BARRIER, i)

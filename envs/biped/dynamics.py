@@ -40,6 +40,8 @@ DYNAMICS = record(
     factor=(5, 5),
 )
 
+SWAP_LEGS = [0, 3, 4, 1, 2]
+"""Reorders q for the other stance foot."""
 _PARENT = (-1, 0, 1, 0, 3)
 
 

@@ -36,6 +36,7 @@ from surefoot.envs.episode import (
     crash,
     is_over,
     note_constraint,
+    note_input,
     open_tick,
 )
 from surefoot.envs.jit import Array, Record, kernel
@@ -98,14 +99,19 @@ def _read_plant(episode: Record, control: Array, push_column: int, sensors: Arra
     for leg in range(2):
         episode.foot_forces[leg, 0], episode.foot_forces[leg, 1] = sensors[3 * leg], sensors[3 * leg + 2]
     episode.push = control[push_column]
+    squared_norm = 0.0
     for joint in range(4):
         torque = episode.torques[joint] = control[joint] * episode.actuator_limit
-        episode.effort += torque**2 * episode.timestep
+        squared_norm += torque**2
         episode.work += abs(torque * episode.state[10 + joint]) * episode.timestep
+    note_input(episode, squared_norm)
 
 
 @kernel
 def _judge_step(episode: Record, course: Array) -> None:
+    landing = _touches_down(episode, course)
+    if landing:  # the impact is within this step, so the allowance begins with it
+        episode.touchdown_step = episode.physics_steps - 1
     cause = _check_stance(episode)
     if cause != RUNNING:
         breach(episode, cause)
@@ -113,7 +119,7 @@ def _judge_step(episode: Record, course: Array) -> None:
 
     if _has_fallen(episode, course):
         _crash(episode, FALL)
-    elif _touches_down(episode, course):
+    elif landing:
         _land(episode, course)
     elif _swing_foot_sank(episode, course):
         if episode.on_stones:
@@ -197,7 +203,7 @@ def _land(episode: Record, course: Array) -> None:
     episode.steps += 1
     episode.stance = 1 - episode.stance
     episode.swing_lifted = False
-    episode.touchdown_step, episode.touchdown_x = episode.physics_steps, x
+    episode.touchdown_x = x
     reward_touchdown(episode, course)
     if episode.steps == episode.goal_steps:
         conclude(episode, SUCCESS)

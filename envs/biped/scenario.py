@@ -23,6 +23,7 @@ class BipedScenario(Scenario):
     joint_friction: float
     friction: float
     perturbation: float
+    joint_error: float
     initial_state: Array
     """(14,): qpos and qvel."""
     stones: Array
@@ -36,7 +37,7 @@ def draw_scenario(settings: BipedSettings, rng: np.random.Generator) -> BipedSce
     # These take varying numbers of draws, so each has a stream of its own.
     start_rng, stone_rng, push_rng = map(np.random.default_rng, rng.integers(2**63, size=3))
     arrays = {
-        "initial_state": _draw_start(settings, drawn["perturbation"], start_rng),
+        "initial_state": _draw_start(settings, drawn["perturbation"], drawn["joint_error"], start_rng),
         "stones": _draw_stones(settings, stone_rng),
         "pushes": _draw_pushes(settings, push_rng),
     }
@@ -53,12 +54,15 @@ def standing_state(angles: Array, rates: Array) -> Array | None:
     return state if dynamics["swing_foot"]["position"][1] > -1e-6 else None
 
 
-def _draw_start(settings: BipedSettings, size: float, rng: np.random.Generator) -> Array:
+def _draw_start(settings: BipedSettings, size: float, joint_error: float, rng: np.random.Generator) -> Array:
     if settings.initial_state is not None:
-        return np.array(settings.initial_state[rng.integers(len(settings.initial_state))])
+        return np.array(settings.initial_state)
     start = biped_model().key("start")
     while True:
         angles, rates = size * rng.uniform(-1, 1, (2, 5))
+        direction = rng.standard_normal(4)
+        error = joint_error * direction / np.linalg.norm(direction)
+        angles += [-error[0] - error[1] / 2, *error]  # the pitch keeps the stance leg's angle as it was
         state = standing_state(start.qpos[2:] + angles, start.qvel[2:] + RATE_PERTURBATION * rates)
         if state is not None:
             return state

@@ -3,8 +3,6 @@
 import dataclasses
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from surefoot.envs.errors import InputError
 from surefoot.envs.keywords import (
     NON_NEGATIVE,
@@ -54,11 +52,11 @@ def _pushes(name: str, value: Any) -> Rows:
     return tuple(sorted(rows))
 
 
-def _states(name: str, value: Any) -> Rows:
-    states = np.atleast_2d(finite_array(name, value))
-    if states.ndim != 2 or states.shape[1] != 14 or not len(states):
-        raise InputError(f"{name} must be 14 numbers (qpos, qvel) or rows of 14, not shape {states.shape}.")
-    return tuple(map(tuple, states.tolist()))
+def _state(name: str, value: Any) -> tuple[float, ...]:
+    state = finite_array(name, value)
+    if state.shape != (14,):
+        raise InputError(f"{name} must be 14 numbers, qpos and then qvel, but has shape {state.shape}.")
+    return tuple(state.tolist())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +69,8 @@ class BipedSettings(Settings):
     joint_friction: Range = keyword(0, uncertain(NON_NEGATIVE))
     friction: Range = keyword(1, uncertain(POSITIVE))
     perturbation: Range = keyword(0.02, uncertain(number(0, 0.5)))
-    initial_state: Rows | None = keyword(None, _states)
+    joint_error: Range = keyword(0, uncertain(number(0, 1)))
+    initial_state: tuple[float, ...] | None = keyword(None, _state)
     push: Range = keyword(0, uncertain(NON_NEGATIVE))
     push_duration: Range = keyword(0.1, uncertain(POSITIVE))
     push_interval: Range = keyword((0.5, 1.5), uncertain(number(0.01)))

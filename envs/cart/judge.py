@@ -17,6 +17,7 @@ from surefoot.envs.episode import (
     is_over,
     measure,
     note_constraint,
+    note_input,
     open_tick,
 )
 from surefoot.envs.jit import Array, Record, kernel, record
@@ -100,7 +101,7 @@ def judge_tick(episodes: Array, ids: Array, control: Array, states: Array, obser
 def _judge_step(episode: Record, command: float) -> None:
     timestep, position = episode.timestep, episode.state[0]
     episode.force = command * episode.actuator_limit
-    episode.effort += episode.force**2 * timestep
+    note_input(episode, episode.force**2)
     episode.min_margin = min(episode.min_margin, LIMIT - position)
     note_constraint(episode, 0, position - LIMIT)
 

@@ -1,1 +1,1 @@
-"""x"""
+"""The three experiments of the paper, and its theorems."""

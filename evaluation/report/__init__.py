@@ -1,1 +1,1 @@
-"""x"""
+"""Tables, figures and the self-contained HTML report."""

@@ -1,0 +1,91 @@
+"""The command line's flags."""
+
+import argparse
+from pathlib import Path
+
+import surefoot
+
+_POLICY_HELP = "a baseline or a preset file, with any overrides: 'robust-cbf-clf-qp-rc(gait=library)'"
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="surefoot", description=str(surefoot.__doc__).splitlines()[0])
+    parser.add_argument("--version", action="version", version=f"surefoot {surefoot.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when a later flag shares it.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    command("list", "show the tasks, the baselines and the presets")
+
+    evaluate = command("evaluate", "run policies on the same episodes, and compare them")
+    evaluate.add_argument("env", metavar="ENV", help="a task's id; 'surefoot/' may be left out")
+    evaluate.add_argument(
+        "--policy", action="append", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP
+    )
+    _add_episodes(evaluate)
+    evaluate.add_argument("--out", type=Path, metavar="DIR", help="folder for the data and the report")
+    _add_set(evaluate, "a keyword of the task, such as load=12 or 'load=(5,15)'")
+    _add_workers(evaluate)
+
+    reproduce = command("reproduce", "rerun the paper's experiments, and check its claims")
+    reproduce.add_argument("experiment", choices=("load", "stones", "cart", "all"))
+    reproduce.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+    _add_episodes(reproduce)
+    _add_workers(reproduce)
+
+    report = command("report", "build a folder's report again from its stored data")
+    report.add_argument("folder", type=Path, metavar="DIR")
+
+    gait = command("gait", "optimise a gait on the nominal model")
+    gait.add_argument("--out", type=Path, required=True, metavar="FILE", help="the gait file to write")
+    gait.add_argument("--library", action="store_true", help="a gait for each step length from 0.25 to 0.7 m")
+    _add_set(gait, "a keyword of the design, such as step_length=0.5 or speed=0.8")
+
+    _add_tune(command("tune", "search a baseline's gains and bounds on training seeds"))
+
+    benchmark = command("benchmark", "measure how fast Surefoot runs")
+    benchmark.add_argument("--speed", action="store_true", required=True, help="time it beside bare physics")
+    return parser
+
+
+def _add_tune(tune: argparse.ArgumentParser) -> None:
+    tune.add_argument(
+        "env", nargs="+", metavar="ENV", help="ids, with any keywords: 'Biped-v0(contact=rigid)'"
+    )
+    tune.add_argument(
+        "--policy", required=True, metavar="NAME_OR_PATH", help=f"where to start: {_POLICY_HELP}"
+    )
+    tune.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a search"
+    )
+    tune.add_argument("--generations", type=int, metavar="N", help="default: 40")
+    tune.add_argument("--population", type=int, metavar="N", help="trials in a generation (default: 16)")
+    tune.add_argument("--episodes", type=int, metavar="N", help="for each trial and task (default: 16)")
+    tune.add_argument(
+        "--spread", type=float, metavar="SHARE", help="first step, of each range (default: 0.15)"
+    )
+    tune.add_argument(
+        "--seed", type=int, metavar="S", help="first training seed (default and least: 1000000)"
+    )
+    tune.add_argument("--only", nargs="+", default=[], metavar="PARAMETER", help="search just these")
+    tune.add_argument("--gait-design", action="store_true", help="search the design of the gait too")
+    _add_workers(tune)
+
+
+def _add_episodes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--episodes", type=int, default=100, metavar="N", help="for each policy (default: 100)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="S", help="episode i has seed S + i (default: 0)"
+    )
+
+
+def _add_set(parser: argparse.ArgumentParser, summary: str) -> None:
+    parser.add_argument("--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help=summary)
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="processes to use (default: all cores)")

@@ -1,0 +1,57 @@
+# The commands that make every shipped gait and preset again. The Makefile includes this.
+# A search resumes from its folder under runs/tune, so remove that to start afresh.
+
+SUREFOOT ?= $(BIN)/surefoot
+WORKERS ?=
+
+gait-nominal gait-library: gait-%: $(INSTALLED)
+	rm -f runs/$*.json
+	$(SUREFOOT) gait --out runs/$*.json $(if $(filter library,$*),--library)
+	cp runs/$*.json assets/gaits/
+
+# $(call tune,TASKS AND BUDGET,POLICY)
+define tune
+$(SUREFOOT) tune $(1) --policy '$(2)' --out runs/tune/$(@:preset-%=%) $(WORKERS)
+cp runs/tune/$(@:preset-%=%)/preset.json assets/presets/$(@:preset-%=%).json
+endef
+
+# On each kind of ground, the robust controller and its nominal rivals get the same tasks, budget and start.
+
+STONES = 'BipedStonesLoad-v0(load=(0,15))' 'BipedStonesLoad-v0(load=(0,15),contact=rigid)' \
+	--generations 60 --episodes 12 --spread 0.12 --gait-design
+STONES_START = preset=None,epsilon=0.04,slack_weight=5,blend=0.9,far_radius=0.7,near_radius=0.25,near_span=0.5,$\
+	barrier_gain=(45,200),barrier_rate=(150,2500),barrier_margin=0.01,min_normal_force=60,max_friction_ratio=0.7
+STONES_BOUNDS = clf_bounds=(10,0.5),barrier_bounds=(25,0.2),contact_bounds=(25,0.3)
+
+preset-stones: $(INSTALLED)
+	$(call tune,$(STONES),robust-cbf-clf-qp-rc($(STONES_START),$(STONES_BOUNDS)))
+preset-stones-cbf-clf-qp preset-stones-cbf-clf-qp-c: preset-stones-%: $(INSTALLED)
+	$(call tune,$(STONES),$*($(STONES_START)))
+
+preset-stones-library: $(INSTALLED)
+	$(call tune,$(subst --gait-design,,$(STONES)) --generations 30,$\
+		robust-cbf-clf-qp-rc($(STONES_START),$(STONES_BOUNDS),gait=library))
+
+OFF_GAIT = steps=3,perturbation=0,joint_error=(0.1,0.4),load=(0,15)
+FLAT = 'Biped-v0($(OFF_GAIT))' 'Biped-v0($(OFF_GAIT),contact=rigid)' 'BipedPush-v0(load=(0,15))' \
+	--generations 20 --episodes 12
+
+preset-flat: $(INSTALLED)
+	$(call tune,$(FLAT) --only clf_bounds contact_bounds,$\
+		robust-clf-qp-rc(preset=None,clf_bounds=(1,0.3),contact_bounds=(50,0.1)))
+preset-flat-clf-qp preset-flat-clf-qp-c: preset-flat-%: $(INSTALLED)
+	$(call tune,$(FLAT),$*(preset=None))
+
+CART = SpringCart-v0 SpringCartShake-v0 SpringCartCoupledPush-v0 SpringCartRandom-v0 \
+	--generations 30 --episodes 8 --spread 0.08
+CART_START = preset=None,epsilon=0.02,barrier_gain=30,barrier_margin=2e-5
+
+preset-cart: $(INSTALLED)
+	$(call tune,$(CART),robust-cbf-clf-qp($(CART_START),barrier=zeroing,barrier_rate=100,barrier_bounds=(4,0.3)))
+preset-cart-cbf-clf-qp: $(INSTALLED)
+	$(call tune,$(CART),cbf-clf-qp($(CART_START),barrier=zeroing,barrier_rate=100))
+preset-cart-reciprocal: $(INSTALLED)
+	$(call tune,$(CART),robust-cbf-clf-qp($(CART_START),barrier_rate=2e4,barrier_bounds=(1500,0.5)))
+
+presets: $(addprefix preset-,stones stones-library stones-cbf-clf-qp stones-cbf-clf-qp-c flat flat-clf-qp flat-clf-qp-c \
+	cart cart-cbf-clf-qp cart-reciprocal)

@@ -1,0 +1,95 @@
+"""Running the paper's experiments, and the report that sets its claims beside our measurements."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from surefoot.baselines.biped.poincare import PoincareMap
+from surefoot.baselines.parameters import BipedParameters
+from surefoot.baselines.storage import read_json, write_json
+from surefoot.envs.errors import InputError
+from surefoot.evaluation.experiments import cart, load, stones, theorems
+from surefoot.evaluation.harness import evaluate
+from surefoot.evaluation.report.document import Block, Paragraph, report_style, write_document
+from surefoot.evaluation.report.table import Table
+from surefoot.evaluation.results import Results
+from surefoot.evaluation.store import claim_folder, make_folder, write_run
+from surefoot.evaluation.workers import in_parallel
+
+MANIFEST = "reproduction.json"
+EXPERIMENTS: dict[str, Any] = {"load": load, "stones": stones, "cart": cart}
+
+
+def reproduce(which: str, out: Path, episodes: int = 100, seed: int = 0, workers: int = 1) -> Table:
+    """Run one experiment or "all", each run into `out/EXPERIMENT/RUN`. Returns the table of claims.
+
+    Experiments that the folder already holds, for the same episodes, stay in the report.
+    """
+    chosen = list(EXPERIMENTS) if which == "all" else [which]
+    manifest = _claim(out, episodes, seed)
+    runs = [
+        (out / name / key, run, episodes, seed)
+        for name in chosen
+        for key, run in EXPERIMENTS[name].RUNS.items()
+    ]
+    for _ in tqdm(in_parallel(_make_run, runs, workers), "reproduce", len(runs), unit="run"):
+        pass
+    if "load" in chosen:
+        manifest["poincare"] = np.abs(PoincareMap(BipedParameters()).eigenvalues()).tolist()
+    manifest["experiments"] = [name for name in EXPERIMENTS if name in (*chosen, *manifest["experiments"])]
+    write_json("reproduction", out / MANIFEST, manifest)
+    return write_reproduction_report(out)
+
+
+def _claim(out: Path, episodes: int, seed: int) -> dict[str, Any]:
+    make_folder(out)
+    if not (out / MANIFEST).exists():
+        if (out / "report.html").exists():
+            raise InputError(
+                f"{out} already holds other results, which would be lost. Choose another folder."
+            )
+        return {"episodes": episodes, "seed": seed, "experiments": []}
+    manifest = read_json("reproduction", out / MANIFEST)
+    if (manifest["episodes"], manifest["seed"]) != (episodes, seed):
+        held = f"{manifest['episodes']} episodes from seed {manifest['seed']}"
+        raise InputError(f"{out} already holds a reproduction with {held}. Choose another folder.")
+    return manifest
+
+
+def _make_run(job: tuple[Path, Any, int, int]) -> None:
+    folder, run, episodes, seed = job
+    results = evaluate(run.env, run.policies, episodes, seed, progress=False, **run.keywords)
+    claim_folder(folder, results.summary)
+    write_run(folder, results.summary, results.episodes, results.traces)
+
+
+def write_reproduction_report(folder: Path) -> Table:
+    """Build the report from the stored runs alone."""
+    manifest = read_json("reproduction", folder / MANIFEST)
+    claims, sections = [], []
+    with report_style():
+        for name in manifest["experiments"]:
+            experiment = EXPERIMENTS[name]
+            runs = {key: Results.load(folder / name / key) for key in experiment.RUNS}
+            claims += experiment.claims(runs)
+            sections += experiment.blocks(runs)
+            if experiment is load:
+                claims += theorems.claims(runs[load.NOMINAL_RUN], manifest["poincare"])
+                sections += theorems.blocks(runs[load.NOMINAL_RUN], manifest["poincare"])
+        header = ["experiment", "plant", "the paper", "our rule", "measured", "verdict"]
+        rows = [[*claim[:-1], "reproduced" if claim.reproduced else "not reproduced"] for claim in claims]
+        caption = f"{sum(claim.reproduced for claim in claims)} of {len(claims)} checks reproduce the paper"
+        table = Table("claims", caption, header, rows)
+        opening: list[Block] = [
+            Paragraph(
+                "The claims of Nguyen and Sreenath, Robust Safety-Critical Control for Dynamic Robotics, beside "
+                f"our measurements over {manifest['episodes']} episodes from seed {manifest['seed']}. The rigid "
+                "plant is the paper's hybrid model, with a pinned foot and instantaneous impacts. On the MuJoCo "
+                "plant the robot is free, and its feet can slide and lift."
+            ),
+            table,
+        ]
+        write_document(folder, "Surefoot: the paper, reproduced", opening + sections)
+    return table

@@ -1,0 +1,87 @@
+"""The paper's theorems on the relaxed CLF, checked on the nominal rigid plant."""
+
+import numpy as np
+
+from surefoot.baselines.terms.clf import design_clf
+from surefoot.envs.jit import Array
+from surefoot.evaluation.experiments.common import Claim, first_traces
+from surefoot.evaluation.report import plots
+from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture
+from surefoot.evaluation.report.table import Table
+from surefoot.evaluation.results import Results
+from surefoot.evaluation.trace import Trace
+
+CONTROLLER = "clf-qp-c"
+SAMPLING_ALLOWANCE = 1.1
+"""The bound is for continuous feedback, and the controller holds its torque for 1 ms."""
+
+
+def lyapunov_bound(trace: Trace, parameters: dict) -> tuple[Array, Array]:
+    """w(t) = ∫ δ/V dt and the bound exp(−c3 t/ε + w) V(0), both begun anew after each impact."""
+    decay_rate = design_clf(*(parameters[name] for name in ("epsilon", "kp", "kd")))[1]
+    time, lyapunov = trace["time"].astype(float), trace["lyapunov"].astype(float)
+    growth = np.diff(time) * (trace["slacks"][:, 0] / lyapunov)[:-1]
+    relaxation, bound = np.zeros(len(time)), np.zeros(len(time))
+    impacts = np.flatnonzero(np.diff(trace["steps"][:-1], prepend=0)) + 1
+    for step in np.split(np.arange(len(time)), impacts):
+        relaxation[step[1:]] = growth[step[:-1]].cumsum()
+        bound[step] = lyapunov[step[0]] * np.exp(relaxation[step] - decay_rate * (time[step] - time[step[0]]))
+    return relaxation, bound
+
+
+def claims(nominal: Results, multipliers: list[float]) -> list[Claim]:
+    parameters = nominal.summary["policies"][CONTROLLER]["parameters"]
+    traces = [trace for (policy, _), trace in nominal.traces.items() if policy == CONTROLLER]
+    worst = max((trace["lyapunov"] / lyapunov_bound(trace, parameters)[1]).max() for trace in traces)
+    return [
+        Claim(
+            "theorems",
+            "rigid",
+            "V stays under exp(−c3 t/ε + w) V(0)",
+            f"within {SAMPLING_ALLOWANCE:g} times, for sampling at 1 kHz",
+            f"at most {worst:.3f} times the bound",
+            worst <= SAMPLING_ALLOWANCE,
+        ),
+        Claim(
+            "theorems",
+            "rigid",
+            "the gait is an exponentially stable orbit",
+            "Poincaré eigenvalues inside the unit circle",
+            f"largest modulus {multipliers[0]:.3f}",
+            multipliers[0] < 1,
+        ),
+    ]
+
+
+def blocks(nominal: Results, multipliers: list[float]) -> list[Block]:
+    (trace,) = first_traces(nominal, [CONTROLLER])
+    relaxation, bound = lyapunov_bound(trace, nominal.summary["policies"][CONTROLLER]["parameters"])
+    sheet, axes = plots.make_figure(1, 2, 2.8)
+    axes[0, 0].plot(trace["time"], trace["lyapunov"], color=plots.colour(0), linewidth=2.5, label="V")
+    axes[0, 0].plot(trace["time"], bound, "--", color="black", label="exp(−c3 t/ε + w) V(0)")
+    plots.use_log_scale(axes[0, 0])
+    axes[0, 0].legend()
+    axes[0, 1].plot(trace["time"], relaxation, color=plots.colour(1))
+    axes[0, 0].set(xlabel="time, s", ylabel="V")
+    axes[0, 1].set(xlabel="time, s", ylabel="w")
+    return [
+        Heading("The theorems"),
+        Paragraph(
+            "The slack δ lets V fall more slowly than the RES-CLF asks. The paper bounds the effect by "
+            "w(t) = ∫ δ/V dt within each step. The bound is tight wherever the CLF's row is active."
+        ),
+        Picture(
+            "theorem", f"{CONTROLLER} on the nominal rigid plant. Both curves restart at each impact.", sheet
+        ),
+        Paragraph(
+            "The step-to-step Poincaré map is that of the shipped gait under continuous linear feedback "
+            "(io-pd), because a QP's feedback has no useful derivative on the orbit. Its largest eigenvalue "
+            "belongs to the zero dynamics, and is the same under any controller that keeps y = 0."
+        ),
+        Table(
+            "poincare",
+            "Moduli of the Poincaré map's eigenvalues",
+            [str(index) for index in range(1, len(multipliers) + 1)],
+            [[f"{value:.3g}" for value in multipliers]],
+        ),
+    ]

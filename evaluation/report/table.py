@@ -1,0 +1,56 @@
+"""A table of text, for a terminal, Markdown or LaTeX. No cell is ever read as markup."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line's end, LaTeX reads these two as its options
+    "*": "{*}",
+    "‖": r"$\|$",
+    "≈": r"$\approx$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
+    "−": "$-$",
+    "²": "$^2$",
+    "µ": r"$\mu$",
+    "ε": r"$\varepsilon$",
+}
+
+
+class Table(NamedTuple):
+    name: str
+    """The stem of its files."""
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def _lines(self) -> list[list[str]]:
+        return [[" ".join(str(cell).split()) for cell in row] for row in (self.header, *self.rows)]
+
+    def as_text(self) -> str:
+        header, *rows = lines = self._lines()
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        ruled = [header, ["-" * width for width in widths], *rows]
+        return "\n".join([self.caption, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in ruled)])
+
+    def as_markdown(self) -> str:
+        header, *rows = [
+            [re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", cell) for cell in row] for row in self._lines()
+        ]
+        return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+    def as_latex(self) -> str:
+        """A `tabular` that needs no package."""
+        escapes = str.maketrans(_LATEX)
+        header, *rows = [
+            " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in self._lines()
+        ]
+        opening = r"\begin{tabular}{" + "l" * len(self.header) + "}"
+        return "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])

@@ -1,0 +1,1 @@
+"""Searching a baseline's gains and bounds on training seeds."""

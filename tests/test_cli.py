@@ -1,0 +1,78 @@
+"""The command line."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from helpers import IDS
+
+from surefoot._cli import main
+from surefoot.evaluation import speed
+
+
+def test_list_shows_every_task_and_baseline(capsys):
+    assert main(["list"]) == 0
+    shown = capsys.readouterr().out
+    assert all(name in shown for name in [*IDS, "robust-cbf-clf-qp-rc", "io-pd", "stones-library"])
+
+
+def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
+    policies = ["--policy", "cbf-clf-qp", "--policy", "robust-cbf-clf-qp"]
+    settings = ["--set", "load=(1.5,2)", "--set", "second_load=1", "shake=0.1"]
+    assert (
+        main(["evaluate", "SpringCartCoupled-v0", *policies, *settings, "--episodes=4", f"--out={tmp_path}"])
+        == 0
+    )
+    captured = capsys.readouterr()
+    assert "100% (51% to 100%)" in captured.out and "8/8" in captured.err
+    stored = json.loads((tmp_path / "summary.json").read_bytes())["settings"]
+    assert (stored["load"], stored["second_load"], stored["shake"]) == ([1.5, 2], [1, 1], [0.1, 0.1])
+    assert (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("evaluate Bipd-v0 --policy zero", "Did you mean 'Biped-v0'"),
+        ("evaluate Biped-v0 --policy zer", "Did you mean 'zero'"),
+        ("evaluate Biped-v0 --policy none.json", "Cannot read the preset file"),
+        ("evaluate SpringCart-v0 --policy clf-qp-c", "These work there"),
+        ("evaluate Biped-v0 --policy zero --set load", "Expected KEY=VALUE"),
+        ("evaluate Biped-v0 --policy zero --set load=-2", "load must be at least 0"),
+        ("evaluate Biped-v0 --policy zero --set load=1 load=2", "given twice"),
+        ("evaluate Biped-v0 --policy zero --set out=x", "Unknown keyword 'out'"),
+        ("evaluate Biped-v0 --policy zero --workers 0", "workers must be at least 1"),
+        ("evaluate Biped-v0 --policy zero --out file", "Cannot use file as the output folder"),
+        ("reproduce cart --out new --episodes 0", "episodes must be at least 1"),
+        ("report nowhere", "Cannot read the summary file"),
+        ("gait --out g.json --set sped=1", "Did you mean 'speed'"),
+        ("tune SpringCart-v0 --policy cbf-clf-qp --out t --seed 5", "seed must be at least 1000000"),
+        ("tune SpringCart-v0 --policy zero --out t", "no parameters to tune"),
+        ("tune SpringCart-v0 Biped-v0 --policy clf-qp --out t", "of one system"),
+        ("tune SpringCart-v0 --policy clf-qp --out t --only barrier_rate", "Unknown parameter of clf-qp"),
+        ("tune SpringCart-v0 --policy clf-qp --out t --gait-design", "needs the biped"),
+    ],
+)
+def test_a_mistake_exits_with_status_2_and_one_message(command, named, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    assert main(command.split()) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert named in message
+
+
+def test_help_loads_no_heavy_library():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "surefoot", "--help"], capture_output=True, text=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert run.returncode == 0 and "reproduce" in run.stdout
+    assert "gymnasium" in loaded and not loaded & {"mujoco", "numba", "torch", "matplotlib"}
+
+
+def test_the_speed_benchmark_reports_ratios_to_bare_physics(monkeypatch, capsys):
+    monkeypatch.setattr(speed, "TICKS", 20)
+    assert main(["benchmark", "--speed"]) == 0
+    rows = [[float(cell) for cell in line.split()[-2:]] for line in capsys.readouterr().out.splitlines()[3:]]
+    assert [ratio for _, ratio in rows] == pytest.approx([time / rows[0][0] for time, _ in rows], rel=0.05)

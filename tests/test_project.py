@@ -1,0 +1,70 @@
+"""The package as a whole: its layers, its wheel and its docs."""
+
+import dataclasses
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from surefoot.baselines.biped.gait_design import GaitDesign
+from surefoot.baselines.parameters import BipedParameters
+from surefoot.envs.biped.settings import BipedSettings
+from surefoot.envs.cart.settings import CartSettings
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["assets", "envs", "baselines", "evaluation", "api"]
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_imports_point_one_way(layer):
+    sources = "\n".join(path.read_text("utf-8") for path in (ROOT / layer).rglob("*.py"))
+    imported = set(re.findall(r"^\s*(?:from|import) surefoot\.?(\w*)", sources, re.MULTILINE))
+    assert imported <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, source / layer, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    files = [path.relative_to(source) for path in source.glob("*/**/*") if path.is_file()]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True
+    )
+    assert [
+        file for file in files if not (site / "surefoot" / file.as_posix().removeprefix("api/")).exists()
+    ] == []
+
+    code = "import surefoot; print(surefoot.evaluate('SpringCart-v0', 'zero', 1, out='run'), surefoot.envs.__file__)"
+    shown = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}
+    )
+    assert "not_settled 1" in shown.decode() and str(site) in shown.decode()
+    assert (tmp_path / "run" / "report.html").exists()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tasks.md", "docs/controllers.md", "docs/harness.md"])
+def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+@pytest.mark.parametrize(
+    ("page", "keywords"),
+    [
+        ("tasks", BipedSettings),
+        ("tasks", CartSettings),
+        ("controllers", BipedParameters),
+        ("controllers", GaitDesign),
+    ],
+)
+def test_every_keyword_is_documented(page, keywords):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    assert [field.name for field in dataclasses.fields(keywords) if f"`{field.name}`" not in text] == []
