@@ -27,11 +27,7 @@ def make_baseline(name: str, env: Any, **parameters: Any) -> Baseline:
     """
     system, settings = _task_of(env)
     policy = build_baseline(name, system, settings, parameters)
-    if (
-        isinstance(policy, Controller)
-        and not isinstance(env, str)
-        and settings.control_hz < policy.control_hz
-    ):
+    if isinstance(policy, Controller) and not isinstance(env, str) and settings.control_hz < policy.control_hz:
         warnings.warn(
             f"{name} is tuned for {policy.control_hz:g} Hz, but the environment runs at "
             f"{settings.control_hz:g} Hz. To see it at its best, give gym.make control_hz={policy.control_hz:g}.",

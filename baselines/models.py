@@ -68,9 +68,7 @@ class CartModel(NominalModel):
 
 
 @kernel
-def _linearise_cart(
-    observations: Array, ids: Array, mass: float, damping: float, limit: float, ticks: Array
-) -> None:
+def _linearise_cart(observations: Array, ids: Array, mass: float, damping: float, limit: float, ticks: Array) -> None:
     """m ẍ + c ẋ = u, with the output y = x − target and the distance g = limit − x."""
     for index in ids:
         position, velocity, tick = observations[index, 0], observations[index, 1], ticks[index]

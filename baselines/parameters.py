@@ -6,16 +6,7 @@ from typing import Any
 from surefoot.baselines.biped.gait import checked_gait
 from surefoot.baselines.qp.backends import COMPILED, checked_solver
 from surefoot.envs.errors import InputError
-from surefoot.envs.keywords import (
-    NON_NEGATIVE,
-    POSITIVE,
-    Keywords,
-    Rule,
-    choice,
-    finite_array,
-    keyword,
-    number,
-)
+from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Rule, choice, finite_array, keyword, number
 
 BOUNDS = ("clf_bounds", "barrier_bounds", "contact_bounds")
 

@@ -55,7 +55,7 @@ def build_baseline(name: str, system: str, settings: Settings, overrides: Mappin
         return Zero(name, system) if name == "zero" else Random(name, system)
 
     source = overrides.pop("preset", default_preset(settings))
-    preset = {"system": system, "parameters": {}} if source is None else read_preset(source)
+    preset: dict[str, Any] = {"system": system, "parameters": {}} if source is None else read_preset(source)
     if preset["system"] != system:
         raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
     refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])

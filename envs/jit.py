@@ -22,10 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def record(**fields: Any) -> np.dtype:
     """Make a record type. A field is a type, another record type, or the shape of a float array."""
     return np.dtype(
-        [
-            (name, np.float64, kind) if isinstance(kind, tuple) else (name, kind)
-            for name, kind in fields.items()
-        ],
+        [(name, np.float64, kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()],
         align=True,
     )
 

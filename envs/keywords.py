@@ -55,9 +55,9 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
             raise InputError(f"{name} must be a finite number, not {value!r}.")
         value = float(value)
         if value < low or (above and value == low):
-            raise InputError(f"{name} must be {'above' if above else 'at least'} {low:g}, not {value:g}.")
+            raise InputError(f"{name} must be {'above' if above else 'at least'} {low:.12g}, not {value:.12g}.")
         if value > high:
-            raise InputError(f"{name} must be at most {high:g}, not {value:g}.")
+            raise InputError(f"{name} must be at most {high:.12g}, not {value:.12g}.")
         return value
 
     return rule

@@ -31,10 +31,7 @@ def _working_backend() -> str:
     failures = []
     for backend in [asked] if asked in ("glfw", "egl", "osmesa") else automatic:
         probe = subprocess.run(
-            [sys.executable, "-c", _PROBE],
-            env=os.environ | {"MUJOCO_GL": backend},
-            capture_output=True,
-            text=True,
+            [sys.executable, "-c", _PROBE], env=os.environ | {"MUJOCO_GL": backend}, capture_output=True, text=True
         )
         if probe.returncode == 0:
             return backend

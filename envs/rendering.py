@@ -1,8 +1,11 @@
 """Pictures of an episode, off screen or in MuJoCo's viewer."""
 
+import atexit
 import importlib
+import threading
 import time
 import warnings
+import weakref
 from typing import Any
 
 import mujoco
@@ -40,7 +43,7 @@ class Renderer:
         """An RGB picture of shape (height, width, 3)."""
         (width, height), model = self._size, mirror.model
         if "gl" not in self._open:
-            self._open["gl"] = make_context(width, height)
+            self._keep("gl", make_context(width, height))
         self._open["gl"].make_current()
         if "context" not in self._open:
             model.vis.global_.offwidth, model.vis.global_.offheight = width, height
@@ -67,7 +70,9 @@ class Renderer:
             return
         if "viewer" not in self._open:
             launch = importlib.import_module("mujoco.viewer").launch_passive
-            self._open["viewer"] = launch(mirror.model, mirror.data, show_left_ui=False, show_right_ui=False)
+            others = set(threading.enumerate())
+            self._keep("viewer", launch(mirror.model, mirror.data, show_left_ui=False, show_right_ui=False))
+            self._open["threads"] = set(threading.enumerate()) - others
         viewer, now = self._open["viewer"], float(simulation.episodes["time"][index])
         shown, at = self._open.get("last", (np.inf, 0.0))
         if not viewer.is_running() or 0 <= now - shown < 1 / VIEWER_HZ:
@@ -81,20 +86,25 @@ class Renderer:
         self._open["last"] = now, time.perf_counter()
 
     def close(self) -> None:
-        opened, self._open = self._open, {}
-        if "viewer" in opened:
-            opened["viewer"].close()
-        if "context" in opened:
-            opened["gl"].make_current()  # freeing acts on the current context, which may be another's
-            opened["context"].free()
-        if "gl" in opened:
-            opened["gl"].free()
+        _release(self._open)
 
-    def __del__(self) -> None:
-        try:
-            self.close()
-        except Exception:  # at exit, OpenGL may be gone already
-            return
+    def _keep(self, name: str, resource: Any) -> None:
+        """Release it with the renderer, or at exit ahead of MuJoCo's own clean-up of OpenGL."""
+        self._open[name] = resource
+        atexit.register(weakref.finalize(self, _release, self._open))
+
+
+def _release(opened: dict[str, Any]) -> None:
+    if "viewer" in opened:
+        opened["viewer"].close()
+        for thread in opened["threads"]:  # Python crashes if it exits while the window is still closing
+            thread.join(timeout=10)
+    if "context" in opened:
+        opened["gl"].make_current()  # freeing acts on the current context, which may be another's
+        opened["context"].free()
+    if "gl" in opened:
+        opened["gl"].free()
+    opened.clear()
 
 
 def _follow(camera: mujoco.MjvCamera, simulation: Simulation, index: int) -> None:
@@ -107,12 +117,12 @@ def _annotate(scene: mujoco.MjvScene, simulation: Simulation, index: int, mirror
     """Arrows for the biped's ground forces and pushes, and a cap on its next stone."""
     if not isinstance(simulation, BipedSimulation):
         return
-    episode, arrow = simulation.episodes[index], mujoco.mjtGeom.mjGEOM_ARROW
+    episode = simulation.episodes[index]
     for side, (along, normal) in zip(("left", "right"), episode["foot_forces"].clip(-900, 900), strict=True):
         vector = _GROUND_FORCE_SCALE * np.array([along, 0, normal])
-        _connect(scene, arrow, mirror.data.site(f"{side}_foot").xpos - [0, 0.05, 0], vector, 0.008, _YELLOW)
+        _add_arrow(scene, mirror.data.site(f"{side}_foot").xpos - [0, 0.05, 0], vector, 0.008, _YELLOW)
     push = np.array([_PUSH_SCALE * episode["push"], 0, 0])
-    _connect(scene, arrow, mirror.data.body("torso").xipos - push - 0.1 * np.sign(push), push, 0.015, _RED)
+    _add_arrow(scene, mirror.data.body("torso").xipos - push - 0.1 * np.sign(push), push, 0.015, _RED)
     centre, height, width = simulation.terrain.courses[index, episode["steps"] + 1]
     if width:
         size, position = np.array([width / 2 + 0.001, 0.151, 0.004]), np.array([centre, 0, height - 0.003])
@@ -126,9 +136,8 @@ def _add_geom(scene: mujoco.MjvScene, kind: Any, size: Array, position: Array, c
     return geom
 
 
-def _connect(
-    scene: mujoco.MjvScene, kind: Any, start: Array, vector: Array, width: float, colour: Any
-) -> None:
+def _add_arrow(scene: mujoco.MjvScene, start: Array, vector: Array, width: float, colour: Any) -> None:
     if vector.any():
+        kind = mujoco.mjtGeom.mjGEOM_ARROW
         geom = _add_geom(scene, kind, np.zeros(3), start, colour)
-        mujoco.mjv_connector(geom, kind, width, start, start + vector)
+        mujoco.mjv_connector(geom, kind, width, start, start + 2 * vector)  # MuJoCo draws an arrow half as long

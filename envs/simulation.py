@@ -55,9 +55,7 @@ class Simulation(abc.ABC):
     def metrics(self, index: int) -> dict[str, float]:
         """What the judge has measured that is particular to this system."""
 
-    def _begin(
-        self, index: int, scenario: Scenario, state: Array, duration: float, rng: np.random.Generator
-    ) -> None:
+    def _begin(self, index: int, scenario: Scenario, state: Array, duration: float, rng: np.random.Generator) -> None:
         """Apply the part of a scenario that all systems have. The rest of the model must be set."""
         plant, timestep = self.plant, self.settings.timestep
         gear = plant.field("actuator_gear", index)
@@ -81,9 +79,7 @@ class Simulation(abc.ABC):
 
     def set_state(self, index: int, state: Array) -> None:
         """Put a slot's plant in another state, (qpos, qvel). The episode goes on from there."""
-        state = np.where(
-            np.isfinite(state), state, 2 * STATE_LIMIT
-        )  # diverges at the next step, in finite numbers
+        state = np.where(np.isfinite(state), state, 2 * STATE_LIMIT)  # diverges at the next step, in finite numbers
         self.episodes["state"][index] = state
         self.plant.set_state(index, state)
 

@@ -26,12 +26,7 @@ class SingleEnv(gym.Env):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 100}  # noqa: RUF012
 
     def __init__(
-        self,
-        system: str,
-        render_mode: str | None = None,
-        width: int = 640,
-        height: int = 480,
-        **keywords: Any,
+        self, system: str, render_mode: str | None = None, width: int = 640, height: int = 480, **keywords: Any
     ):
         self._simulation = make_simulation(system, keywords, 1)
         self._renderer = Renderer(render_mode, width, height)
@@ -66,13 +61,9 @@ class SingleEnv(gym.Env):
             self._mirror = Mirror(self._simulation, 0)
         return self._mirror
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         if options:
-            raise InputError(
-                f"reset takes no options, but got {', '.join(options)}. Give keywords to gym.make."
-            )
+            raise InputError(f"reset takes no options, but got {', '.join(options)}. Give keywords to gym.make.")
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._simulation.reset(0, self.np_random)
         return self._report()
@@ -82,22 +73,14 @@ class SingleEnv(gym.Env):
         actions = checked_action(action, (simulation.action_size,))[None]
         self.scenario  # noqa: B018  (raises before the first reset)
         if episode["terminated"] or episode["truncated"]:
-            warnings.warn(
-                "The episode is over, so step does nothing. Call reset.", RuntimeWarning, stacklevel=2
-            )
+            warnings.warn("The episode is over, so step does nothing. Call reset.", RuntimeWarning, stacklevel=2)
             episode["reward"] = episode["reward_terms"] = episode["cost"] = 0
         else:
             if self._mirror:
                 self._mirror.carry_back()
             simulation.step(actions, _ONLY)
         observation, info = self._report()
-        return (
-            observation,
-            float(episode["reward"]),
-            bool(episode["terminated"]),
-            bool(episode["truncated"]),
-            info,
-        )
+        return (observation, float(episode["reward"]), bool(episode["terminated"]), bool(episode["truncated"]), info)
 
     def _report(self) -> tuple[Array, dict[str, Any]]:
         if self._mirror:

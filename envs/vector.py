@@ -63,9 +63,7 @@ class BatchEnv(gym.vector.VectorEnv):
         """What was drawn for each environment's episode."""
         return tuple(self._simulation.scenarios)
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Environment i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks which ones to reset."""
         for option in options or ():
             if option != "reset_mask":
@@ -123,9 +121,7 @@ class BatchEnv(gym.vector.VectorEnv):
     def render(self) -> Any:
         """A frame for each environment; in "human" mode, a window on the first."""
         if self.render_mode == "rgb_array":
-            return tuple(
-                self._renderer.frame(self._simulation, i, self._mirror(i)) for i in range(self.num_envs)
-            )
+            return tuple(self._renderer.frame(self._simulation, i, self._mirror(i)) for i in range(self.num_envs))
         if self.render_mode == "human":
             self._renderer.show(self._simulation, 0, self._mirror(0))
         return None

@@ -23,7 +23,7 @@ from surefoot.evaluation.results import Results
 from surefoot.evaluation.rollout import BATCH_SIZE, Episode, Job, collect, run_job
 from surefoot.evaluation.statistics import paired_difference, summarise
 from surefoot.evaluation.store import claim_folder
-from surefoot.evaluation.workers import in_parallel
+from surefoot.evaluation.workers import checked_workers, in_parallel
 
 MAX_EPISODES = 10_000_000
 TRACED_EPISODES = 3
@@ -63,8 +63,7 @@ def evaluate(
     name = task_name(env)
     system, keywords = TASKS[name].system, TASKS[name].keywords | keywords
     settings = parse_settings(system, keywords)
-    seed, workers = integer(0)("seed", seed), integer(1, 4096)("workers", workers)
-    seeds = range(seed, seed + integer(1, MAX_EPISODES)("episodes", episodes))
+    seeds, workers = episode_seeds(seed, episodes), checked_workers(workers)
     batch_size = integer(1)("batch_size", batch_size)
     driven = resolve_policies(policies, system, settings)
     rates = {
@@ -76,10 +75,9 @@ def evaluate(
             "env": NAMESPACE + name,
             "system": system,
             "episodes": len(seeds),
-            "seed": seed,
+            "seed": seeds[0],
             "settings": {key: value for key, value in settings.as_dict().items() if key != "control_hz"},
-            "versions": {"python": platform.python_version()}
-            | {p: importlib.metadata.version(p) for p in _PACKAGES},
+            "versions": {"python": platform.python_version()} | {p: importlib.metadata.version(p) for p in _PACKAGES},
             "policies": {label: _describe(policy, rates[label]) for label, policy in driven.items()},
         }
     )
@@ -88,10 +86,7 @@ def evaluate(
 
     size = min(math.ceil(len(seeds) / workers), LARGEST_JOB) if workers > 1 else len(seeds)
     jobs = [
-        (
-            label,
-            Job(system, keywords, policy, seeds[first : first + size], seeds[:TRACED_EPISODES], batch_size),
-        )
+        (label, Job(system, keywords, policy, seeds[first : first + size], seeds[:TRACED_EPISODES], batch_size))
         for label, policy in driven.items()
         for first in range(0, len(seeds), size)
     ]
@@ -100,6 +95,11 @@ def evaluate(
     if out is not None:
         results.save(out)
     return results
+
+
+def episode_seeds(seed: int, episodes: int) -> range:
+    first = integer(0)("seed", seed)
+    return range(first, first + integer(1, MAX_EPISODES)("episodes", episodes))
 
 
 def _describe(policy: Driven, control_hz: float) -> dict[str, Any]:

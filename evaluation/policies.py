@@ -34,9 +34,7 @@ class UserPolicy:
         for kind, space in zip(("observation", "action"), SYSTEMS[system].spaces(), strict=True):
             shape = getattr(getattr(policy, f"{kind}_space", space), "shape", None)
             if shape != space.shape:
-                raise InputError(
-                    f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}."
-                )
+                raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}.")
 
     def _allocate(self, size: int) -> None:
         assert size == 1
@@ -73,9 +71,7 @@ class UserPolicy:
             return self.policy(observation)
         offered = {"state": self._state, "episode_start": np.array([self._first]), "deterministic": True}
         self._first = False
-        answer = self.policy.predict(
-            observation, **{key: offered[key] for key in self._accepted & set(offered)}
-        )
+        answer = self.policy.predict(observation, **{key: offered[key] for key in self._accepted & set(offered)})
         if isinstance(answer, tuple) and len(answer) == 2:
             answer, self._state = answer
         return answer
@@ -122,9 +118,7 @@ def _resolve(policy: Any, system: str, settings: Settings) -> Driven:
         return build_baseline(name, system, settings, overrides)
     if isinstance(policy, Baseline):
         if policy.system != system:
-            raise InputError(
-                f"{policy.name} was made for the {policy.system}, but the task is the {system}'s."
-            )
+            raise InputError(f"{policy.name} was made for the {policy.system}, but the task is the {system}'s.")
         return copy.deepcopy(policy)
     if callable(policy) or hasattr(policy, "predict"):
         return UserPolicy(policy, system)

@@ -27,8 +27,7 @@ def measure_speed() -> Table:
     envs = BatchEnv(task.system, BATCH, threads=1, control_hz=1000, **task.keywords)
     settings = envs._simulation.settings
     policies = {
-        solver: build_baseline(POLICY, task.system, settings, {"solver": solver})
-        for solver in ("compiled", "quadprog")
+        solver: build_baseline(POLICY, task.system, settings, {"solver": solver}) for solver in ("compiled", "quadprog")
     }
     torques = np.zeros((TICKS, BATCH, 4))
 
@@ -47,15 +46,8 @@ def measure_speed() -> Table:
     bare = _bare_physics(envs, torques)
     rounds = [(closed_loop("compiled", TICKS), bare()) for _ in range(ROUNDS)]
     tick, physics = map(statistics.median, zip(*rounds, strict=True))
-    timings = {
-        "bare Batch.step": physics,
-        "closed-loop tick": tick,
-        "the same with solver=quadprog": through_quadprog,
-    }
-    rows = [
-        [name, f"{seconds / BATCH * 1e6:.1f}", f"{seconds / physics:.2f}"]
-        for name, seconds in timings.items()
-    ]
+    timings = {"bare Batch.step": physics, "closed-loop tick": tick, "the same with solver=quadprog": through_quadprog}
+    rows = [[name, f"{seconds / BATCH * 1e6:.1f}", f"{seconds / physics:.2f}"] for name, seconds in timings.items()]
     caption = f"{POLICY} on {TASK}, batch of {BATCH}, one thread"
     return Table("speed", caption, ["what", "µs per robot", "ratio"], rows)
 

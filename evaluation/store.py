@@ -63,9 +63,7 @@ def write_run(
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
-    writer.writerows(
-        row | {"policy": "'" * row["policy"].startswith(_ESCAPED) + row["policy"]} for row in rows
-    )
+    writer.writerows(row | {"policy": "'" * row["policy"].startswith(_ESCAPED) + row["policy"]} for row in rows)
     write_whole(folder / "episodes.csv", text.getvalue().encode())
 
     labels, archive = list(summary["policies"]), io.BytesIO()

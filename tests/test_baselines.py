@@ -21,9 +21,7 @@ CART_CASES = ["", "Load", "Shake", "Coupled", "CoupledShake", "CoupledPush"]
 def test_a_baseline_acts_within_bounds_or_is_refused_with_those_that_work(name, task):
     env = make(task, control_hz=1000)
     if "Cart" in task and name.endswith(("-c", "-rc")):
-        with pytest.raises(
-            surefoot.InputError, match="These work there: clf-qp, cbf-clf-qp, robust-clf-qp, "
-        ):
+        with pytest.raises(surefoot.InputError, match="These work there: clf-qp, cbf-clf-qp, robust-clf-qp, "):
             surefoot.make_baseline(name, env)
         return
     policy = surefoot.make_baseline(name, env)
@@ -39,18 +37,14 @@ def test_a_batch_gives_each_row_what_it_would_get_alone():
     observations, _ = envs.reset(seed=0)
     for _ in range(900):
         actions, _ = together.predict(observations)
-        np.testing.assert_array_equal(
-            actions, [p.predict(o)[0] for p, o in zip(alone, observations, strict=True)]
-        )
+        np.testing.assert_array_equal(actions, [p.predict(o)[0] for p, o in zip(alone, observations, strict=True)])
         observations = envs.step(actions)[0]
     for batched, single in zip(together.diagnostics, alone[2].diagnostics, strict=True):
         np.testing.assert_array_equal(batched[2], single)
 
 
 def test_a_policy_is_blind_to_the_true_plant():
-    light, heavy = (
-        make("BipedStones-v0", control_hz=1000, load=load, mass_scale=1 + load / 100) for load in (0, 30)
-    )
+    light, heavy = (make("BipedStones-v0", control_hz=1000, load=load, mass_scale=1 + load / 100) for load in (0, 30))
     observations = [env.reset(seed=0)[0] for env in (light, heavy)]
     np.testing.assert_array_equal(*observations)
     policies = [surefoot.make_baseline("robust-cbf-clf-qp-rc", env) for env in (light, heavy)]
@@ -72,9 +66,7 @@ def test_a_copy_made_mid_step_keeps_its_plan():
 def test_bounds_change_while_running():
     env = make("SpringCart-v0")
     policy, positions = (
-        surefoot.make_baseline(
-            "robust-cbf-clf-qp", env, preset=None, epsilon=0.02, barrier="zeroing", barrier_gain=20
-        ),
+        surefoot.make_baseline("robust-cbf-clf-qp", env, preset=None, epsilon=0.02, barrier="zeroing", barrier_gain=20),
         [],
     )
     for *_, info in play(env, policy):
@@ -139,10 +131,7 @@ def test_success_on_flat_ground(task, name, least):
 @pytest.mark.parametrize("contact", ["mujoco", "rigid"])
 def test_success_on_stones(contact):
     assert (
-        successes(evaluate("BipedStonesLoad-v0", "robust-cbf-clf-qp-rc", contact=contact))[
-            "robust-cbf-clf-qp-rc"
-        ]
-        >= 97
+        successes(evaluate("BipedStonesLoad-v0", "robust-cbf-clf-qp-rc", contact=contact))["robust-cbf-clf-qp-rc"] >= 97
     )
 
 

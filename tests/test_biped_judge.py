@@ -59,21 +59,14 @@ def test_a_breach_forfeits_success_but_the_walk_goes_on():
     env = make("Biped-v0", control_hz=1000, steps=3, contact="rigid", pushes=[(0.2, 0.004, 3000)])
     steps = list(play(env, "clf-qp-c"))
     info = steps[-1][4]
-    assert (info["steps"], info["outcome"], info["is_success"], steps[-1][2]) == (
-        3,
-        "friction_cone",
-        False,
-        True,
-    )
+    assert (info["steps"], info["outcome"], info["is_success"], steps[-1][2]) == (3, "friction_cone", False, True)
     breached = [step[4]["time"] for step in steps if step[4]["friction_ratio"] > 0.8]
     assert 0.2 < min(breached) <= max(breached) < 0.25
     assert sum(step[4]["cost"] for step in steps) == pytest.approx(len(breached) / 1000)
 
 
 def test_a_breach_between_two_ticks_is_seen():
-    env = make(
-        "Biped-v0", control_hz=20, contact="rigid", pushes=[(0.02, 0.001, 20_000), (0.021, 0.001, -20_000)]
-    )
+    env = make("Biped-v0", control_hz=20, contact="rigid", pushes=[(0.02, 0.001, 20_000), (0.021, 0.001, -20_000)])
     env.reset(seed=0)
     info = env.step([0.2, 0, -0.2, 0])[4]
     assert info["friction_ratio"] < 0.8 and info["normal_force"] > 31.4
@@ -99,8 +92,7 @@ def test_standing_still_times_out_and_earns_less_than_walking():
 
 @pytest.mark.parametrize("contact", ["mujoco", "rigid"])
 @pytest.mark.parametrize(
-    ("offset", "outcome"),
-    [(0.022, "success"), (-0.022, "success"), (0.028, "missed_stone"), (-0.028, "missed_stone")],
+    ("offset", "outcome"), [(0.022, "success"), (-0.022, "success"), (0.028, "missed_stone"), (-0.028, "missed_stone")]
 )
 def test_a_stone_s_edges_decide(contact, offset, outcome):
     keywords = {"steps": 1, "control_hz": 1000, "perturbation": 0, "contact": contact}

@@ -40,9 +40,7 @@ def test_the_robot_is_rabbit_and_floats_freely():
     assert model.body_inertia[1:, 1].tolist() == [1.33, 0.47, 0.2, 0.47, 0.2]
     assert model.dof_armature.tolist() == [0, 0, 0] + [0.83] * 4
     assert model.actuator_trnid[:, 0].tolist() == [3, 4, 5, 6]
-    assert not (
-        model.neq or model.dof_damping.any() or model.jnt_stiffness.any() or model.body_gravcomp.any()
-    )
+    assert not (model.neq or model.dof_damping.any() or model.jnt_stiffness.any() or model.body_gravcomp.any())
     data = mujoco.MjData(model)
     data.qpos[3] = 0.5
     mujoco.mj_forward(model, data)
@@ -51,12 +49,7 @@ def test_the_robot_is_rabbit_and_floats_freely():
 
 
 def test_a_randomised_model_equals_one_compiled_with_those_values():
-    keywords = {
-        "mass_scale": (0.8, 1.2),
-        "inertia_scale": (0.8, 1.2),
-        "load": (1, 30),
-        "load_offset": (-0.1, 0.1),
-    }
+    keywords = {"mass_scale": (0.8, 1.2), "inertia_scale": (0.8, 1.2), "load": (1, 30), "load_offset": (-0.1, 0.1)}
     env = make("Biped-v0", **keywords, joint_friction=(1, 2), motor_strength=(0.5, 1), friction=(0.5, 1))
     for seed in range(4):  # by the last, changes that compounded would show
         env.reset(seed=seed)
@@ -118,9 +111,7 @@ def test_info_describes_this_step_and_not_the_last(name):
         feet = [data.site(f"{side}_foot").xpos[::2] for side in ("left", "right")]
         np.testing.assert_allclose(info["foot_positions"], feet, atol=1e-12)
         force = info["foot_forces"].sum(axis=0) + np.array([info["push"], 0]) - weight
-        np.testing.assert_allclose(
-            (momentum(env) - before) / 1e-3, force, atol=4 + 0.01 * np.abs(force).max()
-        )
+        np.testing.assert_allclose((momentum(env) - before) / 1e-3, force, atol=4 + 0.01 * np.abs(force).max())
         before = momentum(env)
         pushes.add(info["push"])
     assert pushes == {0, 40, 25, -15} and info["steps"] == 2

@@ -55,19 +55,14 @@ def test_the_success_rule(target, outcome):
 
 def test_cost_is_the_time_beyond_the_limit_and_the_best_return_is_just_short_of_it():
     steps = list(play(make("SpringCart-v0", control_hz=1000), hold_at(0.012)))
-    assert sum(step[4]["cost"] for step in steps) == pytest.approx(
-        sum(s[4]["position"] > 0.01 for s in steps) / 1000
-    )
+    assert sum(step[4]["cost"] for step in steps) == pytest.approx(sum(s[4]["position"] > 0.01 for s in steps) / 1000)
     targets = (0.005, 0.008, 0.0099, 0.0101, 0.02)
     returns = [sum(step[1] for step in play(make("SpringCart-v0"), hold_at(target))) for target in targets]
     assert np.argmax(returns) == 2
 
 
 def test_the_cases_carry_the_stated_masses():
-    for name, masses, spring in (
-        ("SpringCart-v0", [0.89, 0.57], 0),
-        ("SpringCartCoupled-v0", [2.89, 2.57], 175),
-    ):
+    for name, masses, spring in (("SpringCart-v0", [0.89, 0.57], 0), ("SpringCartCoupled-v0", [2.89, 2.57], 175)):
         env = make(name)
         assert last_info(env, "zero")["outcome"] == "not_settled"
         env.reset(seed=1)

@@ -20,10 +20,7 @@ def test_list_shows_every_task_and_baseline(capsys):
 def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
     policies = ["--policy", "cbf-clf-qp", "--policy", "robust-cbf-clf-qp"]
     settings = ["--set", "load=(1.5,2)", "--set", "second_load=1", "shake=0.1"]
-    assert (
-        main(["evaluate", "SpringCartCoupled-v0", *policies, *settings, "--episodes=4", f"--out={tmp_path}"])
-        == 0
-    )
+    assert main(["evaluate", "SpringCartCoupled-v0", *policies, *settings, "--episodes=4", f"--out={tmp_path}"]) == 0
     captured = capsys.readouterr()
     assert "100% (51% to 100%)" in captured.out and "8/8" in captured.err
     stored = json.loads((tmp_path / "summary.json").read_bytes())["settings"]

@@ -13,12 +13,7 @@ from helpers import IDS, make, play
 
 import surefoot
 
-NOISY = {
-    "position_noise": 1e-3,
-    "velocity_noise": (0, 0.02),
-    "action_delay": (0, 0.02),
-    "motor_strength": (0.8, 1),
-}
+NOISY = {"position_noise": 1e-3, "velocity_noise": (0, 0.02), "action_delay": (0, 0.02), "motor_strength": (0.8, 1)}
 
 
 def wander(env, steps, seed=0):
@@ -32,9 +27,7 @@ def wander(env, steps, seed=0):
 
 
 def test_thirteen_ids_are_registered():
-    assert sorted(
-        spec.name + "-v0" for spec in gym.registry.values() if spec.namespace == "surefoot"
-    ) == sorted(IDS)
+    assert sorted(spec.name + "-v0" for spec in gym.registry.values() if spec.namespace == "surefoot") == sorted(IDS)
     assert len(IDS) == 13
 
 
@@ -107,16 +100,12 @@ def test_looking_at_the_plant_does_not_change_it(name):
     assert data.time == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize(
-    ("name", "action"), [("Biped-v0", [0.2, -0.1, 0, 0.1]), ("SpringCartLoad-v0", [0.05])]
-)
+@pytest.mark.parametrize(("name", "action"), [("Biped-v0", [0.2, -0.1, 0, 0.1]), ("SpringCartLoad-v0", [0.05])])
 def test_reward_and_cost_do_not_depend_on_the_rate(name, action):
     totals = []
     for rate in (20, 100, 1000):
         steps = list(play(make(name, control_hz=rate), lambda _: action))
-        totals.append(
-            [sum(step[1] for step in steps), sum(step[4]["cost"] for step in steps), steps[-1][4]["time"]]
-        )
+        totals.append([sum(step[1] for step in steps), sum(step[4]["cost"] for step in steps), steps[-1][4]["time"]])
     assert totals[0][1] > 0
     np.testing.assert_allclose(totals[1:], [totals[0]] * 2, rtol=1e-9)
 
@@ -208,12 +197,7 @@ def test_divergence_is_a_named_outcome_with_finite_values(name, keywords, tmp_pa
     env = make(name, **keywords)
     *_, (observation, reward, terminated, _, info) = play(env, "zero")
     assert (info["outcome"], terminated) == ("diverged", True)
-    numbers = [
-        observation,
-        reward,
-        env.unwrapped.data.qpos,
-        *(v for v in info.values() if not isinstance(v, str)),
-    ]
+    numbers = [observation, reward, env.unwrapped.data.qpos, *(v for v in info.values() if not isinstance(v, str))]
     assert all(np.isfinite(value).all() for value in numbers)
 
 

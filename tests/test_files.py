@@ -53,12 +53,7 @@ def test_another_run_s_folder_is_refused_and_untouched(tmp_path, change, named):
 
 def test_version_1_files_open(tmp_path):
     results = surefoot.Results.load(STORED / "run-1")
-    assert [row["outcome"] for row in results.episodes] == [
-        "success",
-        "success",
-        "not_settled",
-        "not_settled",
-    ]
+    assert [row["outcome"] for row in results.episodes] == ["success", "success", "not_settled", "not_settled"]
     assert results.traces["zero", 1]["state"].shape == (50, 4)
     assert main(["report", str(shutil.copytree(STORED / "run-1", tmp_path / "run"))]) == 0
 
@@ -86,12 +81,7 @@ def test_a_preset_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("preset-1.json", '"epsilon": 0.06', '"epsilon": 0,06', "not valid JSON.*line"),
         ("preset-1.json", '"epsilon": 0.06', '"epsilon": 0.06, "epsilon": 1', "stands twice"),
         ("preset-1.json", '"parameters"', '"params"', '"parameters"'),
-        (
-            "gait-1.json",
-            '"phase_range": [',
-            '"phase_range": [0,',
-            r"phase_range of gait 0 .* \(2,\), not \(3,\)",
-        ),
+        ("gait-1.json", '"phase_range": [', '"phase_range": [0,', r"phase_range of gait 0 .* \(2,\), not \(3,\)"),
         ("gait-1.json", '"coefficients"', '"alpha"', "coefficients of gait 0"),
     ],
 )

@@ -43,10 +43,7 @@ def test_a_gait_walks_as_designed_on_the_rigid_plant(gait):
         gait["design"],
     )
     file = {"format": "surefoot-gait", "format_version": 1, "gaits": [gait]}
-    infos = [
-        step[4]
-        for step in play(env, surefoot.make_baseline("io-pd", env, preset=None, gait=file, epsilon=0.04))
-    ]
+    infos = [step[4] for step in play(env, surefoot.make_baseline("io-pd", env, preset=None, gait=file, epsilon=0.04))]
     distance = infos[-1]["foot_positions"][0, 0]
     assert infos[-1]["outcome"] == "success"
     assert distance == pytest.approx(2 * design["step_length"], abs=0.004)

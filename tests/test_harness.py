@@ -24,10 +24,7 @@ def test_a_row_is_what_a_plain_loop_measures():
     for step in play(env, policy, seed=12):
         steps.append(step), seen.append(policy.diagnostics)
     infos, scenario = [step[4] for step in steps], env.unwrapped.scenario
-    torques, rates = (
-        np.array([info["torques"] for info in infos]),
-        np.array([step[0][10:14] for step in steps]),
-    )
+    torques, rates = (np.array([info["torques"] for info in infos]), np.array([step[0][10:14] for step in steps]))
     judged = [info for info in infos if info["constraint_values"][0]]
     weight_times_distance = (32 + scenario.load) * 9.81 * (env.unwrapped.data.qpos[0] - start)
     expected = {

@@ -59,9 +59,7 @@ def test_derivatives_follow_the_true_nominal_motion(walked, stone, shape):
 
         least, cone = (policy.parameters[name] for name in ("min_normal_force", "max_friction_ratio"))
         constraints = [least - force[1], force[0] - cone * force[1], -force[0] - cone * force[1]]
-        np.testing.assert_allclose(
-            tick["constraint_drift"] + tick["constraint_gain"] @ mu, constraints, rtol=1e-9
-        )
+        np.testing.assert_allclose(tick["constraint_drift"] + tick["constraint_gain"] @ mu, constraints, rtol=1e-9)
 
 
 def test_outputs_and_barriers_are_the_published_formulas(walked):
@@ -71,9 +69,7 @@ def test_outputs_and_barriers_are_the_published_formulas(walked):
     for state, stance, feet in walked[1]:
         policy.predict(observe(state, stance, (0.5, 0, 0.05)))
         joints = np.roll(state[3:7], 2 * stance)
-        np.testing.assert_allclose(
-            policy.diagnostics.outputs, joints - curve(state[2] + joints[0] + joints[1] / 2)
-        )
+        np.testing.assert_allclose(policy.diagnostics.outputs, joints - curve(state[2] + joints[0] + joints[1] / 2))
         ahead, z = feet[1 - stance] - feet[stance]
         far = 0.5 + 0.525 - np.hypot(z, 0.5 + ahead)
         near = np.hypot(2 + z, ahead - 0.475 / 2) - np.hypot(2, 0.475 / 2)

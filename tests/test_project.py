@@ -33,12 +33,8 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     files = [path.relative_to(source) for path in source.glob("*/**/*") if path.is_file()]
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True
-    )
-    assert [
-        file for file in files if not (site / "surefoot" / file.as_posix().removeprefix("api/")).exists()
-    ] == []
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
+    assert [file for file in files if not (site / "surefoot" / file.as_posix().removeprefix("api/")).exists()] == []
 
     code = "import surefoot; print(surefoot.evaluate('SpringCart-v0', 'zero', 1, out='run'), surefoot.envs.__file__)"
     shown = subprocess.check_output(
@@ -58,12 +54,7 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("page", "keywords"),
-    [
-        ("tasks", BipedSettings),
-        ("tasks", CartSettings),
-        ("controllers", BipedParameters),
-        ("controllers", GaitDesign),
-    ],
+    [("tasks", BipedSettings), ("tasks", CartSettings), ("controllers", BipedParameters), ("controllers", GaitDesign)],
 )
 def test_every_keyword_is_documented(page, keywords):
     text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")

@@ -40,9 +40,7 @@ def in_browser(report, tmp_path):
     need(browser, "Chromium")
     watch = "<script>const errors = []; onerror = (message) => errors.push(message);</script>"
     page = tmp_path / "alone.html"  # away from the run's other files, as it must work without them
-    page.write_text(
-        report.read_text("utf-8").replace("<body>", "<body>" + watch).replace("</body>", DRIVE), "utf-8"
-    )
+    page.write_text(report.read_text("utf-8").replace("<body>", "<body>" + watch).replace("</body>", DRIVE), "utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     flags += "--disable-component-update --disable-sync --virtual-time-budget=2000 --dump-dom"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
@@ -51,9 +49,7 @@ def in_browser(report, tmp_path):
     return json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom, re.DOTALL)[1]))
 
 
-@pytest.mark.parametrize(
-    ("task", "keywords"), [("BipedStonesLoad-v0", {"steps": 3}), ("SpringCartCoupled-v0", {})]
-)
+@pytest.mark.parametrize(("task", "keywords"), [("BipedStonesLoad-v0", {"steps": 3}), ("SpringCartCoupled-v0", {})])
 def test_the_replay_works_offline_and_names_stay_text(task, keywords, tmp_path):
     evaluate(task, {HOSTILE: "random", "robust": "robust-cbf-clf-qp"}, 2, out=tmp_path / "run", **keywords)
     report = tmp_path / "run" / "report.html"
@@ -85,10 +81,4 @@ def test_cells_are_escaped():
 
 
 def test_a_rare_failure_is_never_rounded_away():
-    assert [percent(share) for share in (0, 1, 0.97, 0.9999, 0.00004)] == [
-        "0%",
-        "100%",
-        "97%",
-        "99.99%",
-        "0.004%",
-    ]
+    assert [percent(share) for share in (0, 1, 0.97, 0.9999, 0.00004)] == ["0%", "100%", "97%", "99.99%", "0.004%"]

@@ -26,9 +26,7 @@ def momenta(env, pivot):
 
 
 def test_accelerations_and_forces_are_mujoco_s_with_a_pinned_foot():
-    env = make(
-        "Biped-v0", contact="rigid", control_hz=100_000, perturbation=0.2, pushes=[(0, 1, 35)], **UNCERTAIN
-    )
+    env = make("Biped-v0", contact="rigid", control_hz=100_000, perturbation=0.2, pushes=[(0, 1, 35)], **UNCERTAIN)
     for seed in range(10):
         env.reset(seed=seed)
         before = state_of(env)
@@ -69,9 +67,7 @@ def test_an_impact_is_located_plastic_and_keeps_the_angular_momentum_about_the_n
     assert pivot[1] == pytest.approx(0.005, abs=1e-8)
     assert before - after > 1
     velocity = np.zeros(6)
-    mujoco.mj_objectVelocity(
-        env.unwrapped.model, env.unwrapped.data, mujoco.mjtObj.mjOBJ_SITE, 1, velocity, 0
-    )
+    mujoco.mj_objectVelocity(env.unwrapped.model, env.unwrapped.data, mujoco.mjtObj.mjOBJ_SITE, 1, velocity, 0)
     np.testing.assert_allclose(velocity[3:], 0, atol=1e-12)
 
     env.unwrapped.data.qpos, env.unwrapped.data.qvel = np.split(state, 2)
@@ -88,9 +84,7 @@ def test_mujoco_s_step_lengths_and_times_are_within_three_percent(name, policy):
         landings = [now for before, now in itertools.pairwise(infos) if now["steps"] > before["steps"]]
         assert len(landings) == 10
         return np.diff(
-            [[info["foot_positions"][info["stance"], 0], info["time"]] for info in landings],
-            axis=0,
-            prepend=0,
+            [[info["foot_positions"][info["stance"], 0], info["time"]] for info in landings], axis=0, prepend=0
         )
 
     np.testing.assert_allclose(strides("mujoco"), strides("rigid"), rtol=0.03)

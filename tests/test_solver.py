@@ -30,9 +30,7 @@ def by_quadprog(weights, rows, limits):
     scaled = rows / np.sqrt(weights)
     lengths = np.linalg.norm(scaled, axis=1).clip(1e-300)
     scaled, limits = scaled / lengths[:, None], limits / lengths
-    point = qpsolvers.solve_qp(
-        np.eye(len(weights)), np.zeros(len(weights)), scaled, limits, solver="quadprog"
-    )
+    point = qpsolvers.solve_qp(np.eye(len(weights)), np.zeros(len(weights)), scaled, limits, solver="quadprog")
     return None if point is None else point / np.sqrt(weights)
 
 
@@ -42,9 +40,7 @@ def assert_agrees(weights, rows, limits, reference=None):
     assert status == (INFEASIBLE if expected is None else SOLVED)
     if expected is not None:
         scale = np.sqrt(weights)
-        assert (
-            np.linalg.norm(scale * (solution - expected)) <= 1e-6 * np.linalg.norm(scale * expected) + 1e-12
-        )
+        assert np.linalg.norm(scale * (solution - expected)) <= 1e-6 * np.linalg.norm(scale * expected) + 1e-12
     return status
 
 
@@ -52,11 +48,7 @@ def generated(kind):
     rng = np.random.default_rng(0)
     for _ in range(1000):
         size, count = rng.integers(1, 8), rng.integers(1, 11)
-        weights, rows, inside = (
-            rng.uniform(0.5, 2, size),
-            rng.normal(size=(count, size)),
-            rng.normal(0, 3, size),
-        )
+        weights, rows, inside = (rng.uniform(0.5, 2, size), rng.normal(size=(count, size)), rng.normal(0, 3, size))
         limits = rows @ inside + rng.exponential(size=count)
         if kind == "any":
             limits = rng.normal(-0.5, 1, count)
@@ -107,9 +99,7 @@ def recorded():
     for name, baseline, parameters in cases:
         env = make(name, control_hz=1000 if "Biped" in name else 100)
         policy = surefoot.make_baseline(baseline, env, **parameters)
-        ticks += [
-            (policy.problem(), policy.diagnostics) for _ in itertools.islice(play(env, policy), 0, 3000, 2)
-        ]
+        ticks += [(policy.problem(), policy.diagnostics) for _ in itertools.islice(play(env, policy), 0, 3000, 2)]
     return ticks
 
 
@@ -153,9 +143,7 @@ def test_impossible_bounds_give_a_bounded_action_and_are_counted():
 def test_other_back_ends_give_the_same_actions(solver):
     env = make("BipedStonesLoad-v0", control_hz=1000, steps=2)
     observations = [step[0] for step in play(env, "robust-cbf-clf-qp-rc")]
-    ours, theirs = (
-        surefoot.make_baseline("robust-cbf-clf-qp-rc", env, solver=name) for name in ("compiled", solver)
-    )
+    ours, theirs = (surefoot.make_baseline("robust-cbf-clf-qp-rc", env, solver=name) for name in ("compiled", solver))
     for observation in observations:
         difference = np.abs(ours.predict(observation)[0] - theirs.predict(observation)[0]).max()
         assert ours.diagnostics.status == theirs.diagnostics.status

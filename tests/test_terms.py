@@ -43,8 +43,7 @@ def test_robust_rows_equal_the_maximum_over_the_box(observations, form):
         expected = list(np.abs(tick["feedforward"] + tick["input_map"] @ mu) - 150)
         constraints = tick["constraint_drift"] + tick["constraint_gain"] @ mu
         expected += [
-            worst(0, value, bounds)
-            for value, bounds in zip(constraints, BOUNDS["contact_bounds"], strict=True)
+            worst(0, value, bounds) for value, bounds in zip(constraints, BOUNDS["contact_bounds"], strict=True)
         ]
         barriers = 40 * tick["distance"] + tick["distance_rate"]
         rates = 40 * tick["distance_rate"] + tick["distance_drift"] + tick["distance_gain"] @ mu
@@ -82,14 +81,11 @@ def test_each_controller_has_the_paper_s_terms(observations, name, variables, ro
     np.testing.assert_array_equal(matrix[-2:, 4:], -np.eye(2) if variables == 6 else [[-1], [-1]])
 
 
-@pytest.mark.parametrize(
-    ("robust", "nominal"), [("robust-cbf-clf-qp-rc", "cbf-clf-qp-c"), ("robust-clf-qp", "clf-qp")]
-)
+@pytest.mark.parametrize(("robust", "nominal"), [("robust-cbf-clf-qp-rc", "cbf-clf-qp-c"), ("robust-clf-qp", "clf-qp")])
 def test_with_zero_bounds_a_robust_controller_is_the_nominal_one(observations, robust, nominal):
     first, second = (surefoot.make_baseline(name, "BipedStones-v0") for name in (robust, nominal))
-    assert not np.allclose(
-        first.predict(observations)[0], expected := second.predict(observations)[0], atol=1e-3
-    )
+    expected = second.predict(observations)[0]
+    assert not np.allclose(first.predict(observations)[0], expected, atol=1e-3)
     first.set_bounds(**{name: (0, 0) for name in first.parameters if name.endswith("_bounds")})
     np.testing.assert_array_equal(first.predict(observations)[0], expected)
 
@@ -105,9 +101,7 @@ def test_the_clf_is_rapidly_exponentially_stabilising(seed):
     np.testing.assert_allclose(matrix, scaling @ unscaled @ scaling)
     closed = np.array([[0, 1], [-kp / epsilon**2, -kd / epsilon]])
     largest = np.linalg.eigvalsh(closed.T @ matrix + matrix @ closed + rate * matrix)[-1]
-    assert largest == pytest.approx(
-        0, abs=1e-9 * np.abs(matrix).max() / epsilon
-    )  # the rate holds, and is tight
+    assert largest == pytest.approx(0, abs=1e-9 * np.abs(matrix).max() / epsilon)  # the rate holds, and is tight
 
 
 @pytest.mark.parametrize("form", ["reciprocal", "zeroing"])

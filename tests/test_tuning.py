@@ -11,7 +11,8 @@ from surefoot._cli import main
 from surefoot.evaluation.tuning import search
 from surefoot.evaluation.tuning.space import Space
 
-WEAK = "robust-cbf-clf-qp(preset=None,epsilon=0.02,barrier=zeroing,barrier_gain=30,barrier_rate=100,barrier_bounds=(0.2,0))"
+GAINS = "preset=None,epsilon=0.02,barrier=zeroing,barrier_gain=30,barrier_rate=100"
+WEAK = f"robust-cbf-clf-qp({GAINS},barrier_bounds=(0.2,0))"
 TASK = "SpringCartCoupledPush-v0"
 
 
@@ -20,9 +21,7 @@ def tune(folder, generations, *flags):
     return main(["tune", TASK, "--policy", WEAK, "--out", str(folder), *budget.split(), *flags])
 
 
-def test_it_mends_a_failing_controller_on_training_seeds_and_resumes_to_the_same_preset(
-    tmp_path, monkeypatch
-):
+def test_it_mends_a_failing_controller_on_training_seeds_and_resumes_to_the_same_preset(tmp_path, monkeypatch):
     seeds, run_job = [], search.run_job
     monkeypatch.setattr(search, "run_job", lambda job: seeds.append(job.seeds[0]) or run_job(job))
     assert tune(tmp_path / "whole", 6) == 0
@@ -41,17 +40,14 @@ def test_it_mends_a_failing_controller_on_training_seeds_and_resumes_to_the_same
     seeds.clear()
     assert tune(tmp_path / "broken", 6) == 0
     assert min(seeds) == 1_000_008
-    assert (tmp_path / "broken" / "preset.json").read_bytes() == (
-        tmp_path / "whole" / "preset.json"
-    ).read_bytes()
+    assert (tmp_path / "broken" / "preset.json").read_bytes() == (tmp_path / "whole" / "preset.json").read_bytes()
 
     assert tune(tmp_path / "whole", 6, "--spread", "0.2") == 2
     assert len(json.loads((tmp_path / "whole" / "tuning.json").read_bytes())["generations"]) == 6
 
 
 @pytest.mark.parametrize(
-    ("name", "task"),
-    [("robust-cbf-clf-qp-rc", "BipedStones-v0"), ("io-pd", "Biped-v0"), ("robust-cbf-clf-qp", TASK)],
+    ("name", "task"), [("robust-cbf-clf-qp-rc", "BipedStones-v0"), ("io-pd", "Biped-v0"), ("robust-cbf-clf-qp", TASK)]
 )
 def test_the_space_starts_at_the_policy_and_holds_only_valid_parameters(name, task):
     policy = surefoot.make_baseline(name, task)

@@ -21,9 +21,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "run policies on the same episodes, and compare them")
     evaluate.add_argument("env", metavar="ENV", help="a task's id; 'surefoot/' may be left out")
-    evaluate.add_argument(
-        "--policy", action="append", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP
-    )
+    evaluate.add_argument("--policy", action="append", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP)
     _add_episodes(evaluate)
     evaluate.add_argument("--out", type=Path, metavar="DIR", help="folder for the data and the report")
     _add_set(evaluate, "a keyword of the task, such as load=12 or 'load=(5,15)'")
@@ -51,36 +49,22 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_tune(tune: argparse.ArgumentParser) -> None:
-    tune.add_argument(
-        "env", nargs="+", metavar="ENV", help="ids, with any keywords: 'Biped-v0(contact=rigid)'"
-    )
-    tune.add_argument(
-        "--policy", required=True, metavar="NAME_OR_PATH", help=f"where to start: {_POLICY_HELP}"
-    )
-    tune.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a search"
-    )
+    tune.add_argument("env", nargs="+", metavar="ENV", help="ids, with any keywords: 'Biped-v0(contact=rigid)'")
+    tune.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=f"where to start: {_POLICY_HELP}")
+    tune.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a search")
     tune.add_argument("--generations", type=int, metavar="N", help="default: 40")
     tune.add_argument("--population", type=int, metavar="N", help="trials in a generation (default: 16)")
     tune.add_argument("--episodes", type=int, metavar="N", help="for each trial and task (default: 16)")
-    tune.add_argument(
-        "--spread", type=float, metavar="SHARE", help="first step, of each range (default: 0.15)"
-    )
-    tune.add_argument(
-        "--seed", type=int, metavar="S", help="first training seed (default and least: 1000000)"
-    )
+    tune.add_argument("--spread", type=float, metavar="SHARE", help="first step, of each range (default: 0.15)")
+    tune.add_argument("--seed", type=int, metavar="S", help="first training seed (default and least: 1000000)")
     tune.add_argument("--only", nargs="+", default=[], metavar="PARAMETER", help="search just these")
     tune.add_argument("--gait-design", action="store_true", help="search the design of the gait too")
     _add_workers(tune)
 
 
 def _add_episodes(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--episodes", type=int, default=100, metavar="N", help="for each policy (default: 100)"
-    )
-    parser.add_argument(
-        "--seed", type=int, default=0, metavar="S", help="episode i has seed S + i (default: 0)"
-    )
+    parser.add_argument("--episodes", type=int, default=100, metavar="N", help="for each policy (default: 100)")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="episode i has seed S + i (default: 0)")
 
 
 def _add_set(parser: argparse.ArgumentParser, summary: str) -> None:

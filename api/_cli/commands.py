@@ -39,9 +39,7 @@ def run_evaluate(arguments: Namespace) -> None:
 def run_reproduce(arguments: Namespace) -> None:
     from surefoot.evaluation.experiments.reproduce import reproduce
 
-    claims = reproduce(
-        arguments.experiment, arguments.out, arguments.episodes, arguments.seed, _workers(arguments)
-    )
+    claims = reproduce(arguments.experiment, arguments.out, arguments.episodes, arguments.seed, _workers(arguments))
     print(f"{claims.as_text()}\n\nReport: {arguments.out / 'report.html'}")
 
 
@@ -70,9 +68,7 @@ def run_gait(arguments: Namespace) -> None:
     make_folder(arguments.out.parent)
     gaits = design_library(design) if arguments.library else [design_gait(design)]
     write_json("gait", arguments.out, {"gaits": gaits})
-    rows = [
-        [f"{g['step_length']:.2f}", f"{g['design']['speed']:.2f}", f"{g['peak_torque']:.0f}"] for g in gaits
-    ]
+    rows = [[f"{g['step_length']:.2f}", f"{g['design']['speed']:.2f}", f"{g['peak_torque']:.0f}"] for g in gaits]
     print(Table("gaits", str(arguments.out), ["step, m", "speed, m/s", "peak torque, N m"], rows).as_text())
 
 
@@ -82,9 +78,7 @@ def run_tune(arguments: Namespace) -> None:
     given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Budget)}
     budget = Budget.parse({name: value for name, value in given.items() if value is not None})
     search = arguments.env, arguments.policy, arguments.out, budget
-    preset = tune(
-        *search, only=arguments.only, gait_design=arguments.gait_design, workers=_workers(arguments)
-    )
+    preset = tune(*search, only=arguments.only, gait_design=arguments.gait_design, workers=_workers(arguments))
     print(f"Success on fresh training seeds: {preset['tuning']['training_success']:.1%}")
     print(f"Evaluate it with: --policy {arguments.out / 'preset.json'}")
 

@@ -74,7 +74,7 @@
   </worldbody>
 
   <tendon>
-    <spatial name="spring" stiffness="175" springlength="0.1" width="0.005" material="steel">
+    <spatial name="spring" stiffness="175" springlength="0.1" width="0.004" material="brass">
       <site site="hook1"/>
       <site site="hook2"/>
     </spatial>

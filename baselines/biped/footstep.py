@@ -6,8 +6,8 @@ With the foot at (l, z) from the stance foot, and a level stone spanning [lmin, 
     g2 = √((R2 + z)² + (l − lmin/2)²) − √(R2² + (lmin/2)²)    the near one at 0 and lmin
 
 so that the foot can only come down on the stone. A `near_span` below 1 shortens the near circle's chord
-to that share of lmin, next to the stone. For a stone at another height, the far circle moves with it, and
-the near one turns so that its chord lies on the line from the stance foot to the stone's near edge.
+to that share of lmin, next to the stone. For a stone at another height, both circles move up or down
+with it.
 """
 
 import math
@@ -31,9 +31,9 @@ def footstep_barriers(stone: Array, shape: Record, foot: Record, acceleration: R
     height = stone[HEIGHT]
     _circle(-shape.far_radius, height, shape.far_radius + far, -1.0, foot, acceleration, tick, 0)
 
-    middle, depth = 1.0 - shape.near_span / 2, shape.near_radius / max(math.sqrt(near**2 + height**2), 1e-9)
-    x, z = middle * near + depth * height, middle * height - depth * near
-    _circle(x, z, math.sqrt((x - near) ** 2 + (z - height) ** 2), 1.0, foot, acceleration, tick, 1)
+    half_chord = shape.near_span * near / 2
+    radius = math.sqrt(shape.near_radius**2 + half_chord**2)
+    _circle(near - half_chord, height - shape.near_radius, radius, 1.0, foot, acceleration, tick, 1)
 
 
 @kernel

@@ -84,9 +84,7 @@ def choose_gait(gaits: Array, step_length: float, out: Record) -> None:
         out.phase_range[end] = (1.0 - share) * short.phase_range[end] + share * long.phase_range[end]
     for i in range(4):
         for k in range(DEGREE + 1):
-            out.coefficients[i, k] = (1.0 - share) * short.coefficients[i, k] + share * long.coefficients[
-                i, k
-            ]
+            out.coefficients[i, k] = (1.0 - share) * short.coefficients[i, k] + share * long.coefficients[i, k]
 
 
 @kernel

@@ -94,9 +94,7 @@ def _program(casadi: Any) -> tuple[Any, Any, Any, dict[str, Any]]:
         for side in (1, -1):
             opti.subject_to(side * force[0, :] <= design.max_friction_ratio * force[1, :])
 
-    opti.solver(
-        "ipopt", {"expand": True, "print_time": False}, {"print_level": 0, "sb": "yes", "max_iter": 150}
-    )
+    opti.solver("ipopt", {"expand": True, "print_time": False}, {"print_level": 0, "sb": "yes", "max_iter": 150})
     results = {
         "phase_range": phase_range,
         "coefficients": coefficients,
@@ -126,12 +124,7 @@ def _first_guess(design: GaitDesign) -> tuple[Any, Any, float]:
     reach = np.arcsin(min(design.step_length / 2 / leg, 0.9))
     phase = np.linspace(-reach, reach, DEGREE + 1)
     swing_knee = knee + np.array([0, 0.4, 0.8, 0.8, 0.4, 0])
-    joints = [
-        phase - pitch - knee / 2,
-        np.full(DEGREE + 1, knee),
-        -phase - pitch - swing_knee / 2,
-        swing_knee,
-    ]
+    joints = [phase - pitch - knee / 2, np.full(DEGREE + 1, knee), -phase - pitch - swing_knee / 2, swing_knee]
     return np.array(joints), [-reach, reach], design.speed / leg
 
 
@@ -142,9 +135,7 @@ def _motion_function(casadi: Any) -> Any:
     coefficients, phase_range, progress, rate, acceleration = inputs
     span = phase_range[1] - phase_range[0]
     curves = [_uncompiled(casadi, bezier)(coefficients[i, :], progress) for i in range(4)]
-    value, slope, curvature = (
-        casadi.vertcat(*column) / span**k for k, column in enumerate(zip(*curves, strict=True))
-    )
+    value, slope, curvature = (casadi.vertcat(*column) / span**k for k, column in enumerate(zip(*curves, strict=True)))
 
     def with_pitch(phase: Any, joints: Any) -> Any:
         return casadi.vertcat(phase - casadi.dot(casadi.DM(PHASE[1:]), joints), joints)

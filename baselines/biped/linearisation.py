@@ -45,9 +45,7 @@ MODEL = record(
 
 
 @kernel
-def linearise(
-    observations: Array, ids: Array, models: Array, gaits: Array, memories: Array, ticks: Array
-) -> None:
+def linearise(observations: Array, ids: Array, models: Array, gaits: Array, memories: Array, ticks: Array) -> None:
     """Fill the system's half of the ticks of the slots `ids`."""
     model = models[0]
     for index in ids:

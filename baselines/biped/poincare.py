@@ -32,9 +32,7 @@ class PoincareMap:
     def __call__(self, point: Array) -> Array:
         pitch = self._section - np.dot(PHASE[1:], point[:4])
         landing = self._flow(np.array([pitch, *point]), self._foot_height)
-        return self._flow(
-            self._impact(landing), lambda time, state: self._section - np.dot(PHASE, state[:5])
-        )[1:]
+        return self._flow(self._impact(landing), lambda time, state: self._section - np.dot(PHASE, state[:5]))[1:]
 
     def fixed_point(self) -> Array:
         """By walking on from the gait's curve until the steps repeat."""

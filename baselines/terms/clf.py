@@ -38,8 +38,6 @@ def add_clf(tick: Record, law: Record) -> None:
     """V̇ + (c3/ε) V ≤ δ. The two robust rows share a slack, or have one each."""
     problem, first = tick.problem, tick.problem.count
     known = tick.lyapunov_drift + law.decay_rate * tick.lyapunov
-    add_robust_rows(
-        problem, known, 0.0, tick.lyapunov_gain, law.clf_bounds[0], law.clf_bounds[1], TRACKING, 0
-    )
+    add_robust_rows(problem, known, 0.0, tick.lyapunov_gain, law.clf_bounds[0], law.clf_bounds[1], TRACKING, 0)
     problem.rows[first, problem.inputs] = -1.0
     problem.rows[first + 1, problem.inputs + law.slacks - 1] = -1.0

@@ -30,14 +30,7 @@ LINKS = record(
 POINT = record(position=(2,), velocity=(2,), jacobian=(2, 5), drift=(2,))
 """A point's acceleration is jacobian q̈ + drift."""
 DYNAMICS = record(
-    sin=(5,),
-    cos=(5,),
-    spin=(5,),
-    mass_matrix=(5, 5),
-    bias=(5,),
-    moment=POINT,
-    swing_foot=POINT,
-    factor=(5, 5),
+    sin=(5,), cos=(5,), spin=(5,), mass_matrix=(5, 5), bias=(5,), moment=POINT, swing_foot=POINT, factor=(5, 5)
 )
 
 SWAP_LEGS = [0, 3, 4, 1, 2]

@@ -43,9 +43,7 @@ def take_aim(episode: Record, course: Array) -> None:
     swing, stone = 1 - episode.stance, episode.steps + 1
     x = course[stone, CENTRE] if episode.on_stones else episode.touchdown_x + FLAT_TARGET
     z = course[stone, HEIGHT] + episode.links.foot_radius
-    episode.reach = math.sqrt(
-        (episode.foot_positions[swing, 0] - x) ** 2 + (episode.foot_positions[swing, 1] - z) ** 2
-    )
+    episode.reach = math.sqrt((episode.foot_positions[swing, 0] - x) ** 2 + (episode.foot_positions[swing, 1] - z) ** 2)
 
 
 @kernel

@@ -9,6 +9,7 @@ from surefoot.envs.biped.dynamics import DYNAMICS, compute_dynamics, floating_st
 from surefoot.envs.biped.model import biped_model, nominal_links
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.jit import Array
+from surefoot.envs.keywords import Range
 from surefoot.envs.settings import Scenario
 
 RATE_PERTURBATION = 5.0
@@ -68,13 +69,18 @@ def _draw_start(settings: BipedSettings, size: float, joint_error: float, rng: n
             return state
 
 
+def _draw_rows(ranges: list[Range], count: int, rng: np.random.Generator) -> Array:
+    low, high = np.transpose(ranges)
+    return rng.uniform(low, high, (count, len(ranges)))
+
+
 def _draw_stones(settings: BipedSettings, rng: np.random.Generator) -> Array:
     if settings.stones is not None:
         return np.array(settings.stones)
     if not settings.has_stones:
         return np.zeros((0, 3))
     ranges = [settings.stone_range(name) for name in ("stone_spacing", "stone_rise", "stone_width")]
-    stones = rng.uniform(*np.transpose(ranges), size=(settings.steps, 3))
+    stones = _draw_rows(ranges, settings.steps, rng)
     stones[:, :2] = stones[:, :2].cumsum(axis=0)
     return stones
 
@@ -84,6 +90,6 @@ def _draw_pushes(settings: BipedSettings, rng: np.random.Generator) -> Array:
         return np.array(settings.pushes or ()).reshape(-1, 3)
     ranges = [settings.push_interval, settings.push_duration, settings.push, (-1, 1)]
     count = math.ceil(settings.time_limit / settings.push_interval[0])
-    interval, duration, force, side = rng.uniform(*np.transpose(ranges), size=(count, 4)).T
+    interval, duration, force, side = _draw_rows(ranges, count, rng).T
     pushes = np.column_stack([interval.cumsum(), duration, np.copysign(force, side)])
     return pushes[pushes[:, 0] < settings.time_limit]

@@ -56,9 +56,7 @@ EPISODE = record(
 
 
 @kernel
-def drive(
-    episodes: Array, ids: Array, actions: Array, lines: Array, control: Array, first: int, second: int
-) -> None:
+def drive(episodes: Array, ids: Array, actions: Array, lines: Array, control: Array, first: int, second: int) -> None:
     """Fill in a tick's controls. `first` and `second` are the columns of the forces on the carts.
 
     The model is in the table's frame, where shaking it at a(t) is a force −m a(t) on each cart.

@@ -83,11 +83,7 @@ def blocks(runs: Runs) -> list[Block]:
             "the nominal one, and the robust one with the paper's reciprocal barrier."
         ),
         Table("cart", "Success; highest x, mm; mean settled x, mm", ["case", *CONTROLLERS, *OTHERS], rows),
-        Picture(
-            "cart",
-            "Cart 1 near its limit, the dashed line. It starts at 0, and its target is at 2 cm.",
-            sheet,
-        ),
+        Picture("cart", "Cart 1 near its limit, the dashed line. It starts at 0, and its target is at 2 cm.", sheet),
         make_replay(runs["case-6"].summary, runs["case-6"].traces),
     ]
 

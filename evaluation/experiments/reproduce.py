@@ -11,12 +11,12 @@ from surefoot.baselines.parameters import BipedParameters
 from surefoot.baselines.storage import read_json, write_json
 from surefoot.envs.errors import InputError
 from surefoot.evaluation.experiments import cart, load, stones, theorems
-from surefoot.evaluation.harness import evaluate
+from surefoot.evaluation.harness import episode_seeds, evaluate
 from surefoot.evaluation.report.document import Block, Paragraph, report_style, write_document
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.results import Results
 from surefoot.evaluation.store import claim_folder, make_folder, write_run
-from surefoot.evaluation.workers import in_parallel
+from surefoot.evaluation.workers import checked_workers, in_parallel
 
 MANIFEST = "reproduction.json"
 EXPERIMENTS: dict[str, Any] = {"load": load, "stones": stones, "cart": cart}
@@ -28,12 +28,10 @@ def reproduce(which: str, out: Path, episodes: int = 100, seed: int = 0, workers
     Experiments that the folder already holds, for the same episodes, stay in the report.
     """
     chosen = list(EXPERIMENTS) if which == "all" else [which]
+    episode_seeds(seed, episodes)  # refuses bad ones before any work
+    workers = checked_workers(workers)
     manifest = _claim(out, episodes, seed)
-    runs = [
-        (out / name / key, run, episodes, seed)
-        for name in chosen
-        for key, run in EXPERIMENTS[name].RUNS.items()
-    ]
+    runs = [(out / name / key, run, episodes, seed) for name in chosen for key, run in EXPERIMENTS[name].RUNS.items()]
     for _ in tqdm(in_parallel(_make_run, runs, workers), "reproduce", len(runs), unit="run"):
         pass
     if "load" in chosen:
@@ -47,9 +45,7 @@ def _claim(out: Path, episodes: int, seed: int) -> dict[str, Any]:
     make_folder(out)
     if not (out / MANIFEST).exists():
         if (out / "report.html").exists():
-            raise InputError(
-                f"{out} already holds other results, which would be lost. Choose another folder."
-            )
+            raise InputError(f"{out} already holds other results, which would be lost. Choose another folder.")
         return {"episodes": episodes, "seed": seed, "experiments": []}
     manifest = read_json("reproduction", out / MANIFEST)
     if (manifest["episodes"], manifest["seed"]) != (episodes, seed):

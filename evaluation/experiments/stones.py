@@ -27,10 +27,7 @@ RUNS = {
     f"{plant}-{group}": Run(TASK, policies, {"contact": plant})
     for plant in PLANTS
     for group, policies in GROUPS.items()
-} | {
-    f"{plant}-{HEAVIEST}kg": Run(TASK, named(PLAIN, ROBUST), {"contact": plant, "load": HEAVIEST})
-    for plant in PLANTS
-}
+} | {f"{plant}-{HEAVIEST}kg": Run(TASK, named(PLAIN, ROBUST), {"contact": plant, "load": HEAVIEST}) for plant in PLANTS}
 
 
 def _policies(runs: Runs, plant: str) -> dict[str, dict]:
@@ -94,9 +91,7 @@ def blocks(runs: Runs) -> list[Block]:
         _bars(runs),
         Table("stones", "Success, with 95% intervals", header, rows),
         *(
-            comparisons_table(
-                runs[f"{plant}-one-gait"].summary, f"stones-paired-{plant}", f"On the {name} plant. "
-            )
+            comparisons_table(runs[f"{plant}-one-gait"].summary, f"stones-paired-{plant}", f"On the {name} plant. ")
             for plant, name in PLANTS.items()
         ),
         *(_heavy_run(runs, plant) for plant in PLANTS),
@@ -108,10 +103,7 @@ def _bars(runs: Runs) -> Picture:
     sheet, axes = plots.make_figure(1, len(PLANTS), 3.6, sharey=True)
     for panel, (plant, name) in zip(axes[0], PLANTS.items(), strict=True):
         policies = _policies(runs, plant)
-        colours = [
-            CONTROLLERS.index(p["baseline"]) if p["baseline"] in CONTROLLERS else -1
-            for p in policies.values()
-        ]
+        colours = [CONTROLLERS.index(p["baseline"]) if p["baseline"] in CONTROLLERS else -1 for p in policies.values()]
         plots.success_bars(panel, policies, colours)
         panel.set_title(f"{name} plant")
     return Picture("stones", f"Success on {TASK}, with 95% intervals.", sheet)
@@ -124,7 +116,5 @@ def _heavy_run(runs: Runs, plant: str) -> Picture:
     for panel, quantity in zip(axes[1:, 0], ("far", "near", "normal", "friction"), strict=True):
         plots.biped_panel(panel, [trace], quantity)
     axes[-1, 0].set_xlabel("time, s")
-    caption = (
-        f"{ROBUST} with {HEAVIEST} kg on the {PLANTS[plant]} plant, first episode. Dashed lines are limits."
-    )
+    caption = f"{ROBUST} with {HEAVIEST} kg on the {PLANTS[plant]} plant, first episode. Dashed lines are limits."
     return Picture(f"stones-{plant}-{HEAVIEST}kg", caption, sheet)

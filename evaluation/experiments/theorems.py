@@ -70,9 +70,7 @@ def blocks(nominal: Results, multipliers: list[float]) -> list[Block]:
             "The slack δ lets V fall more slowly than the RES-CLF asks. The paper bounds the effect by "
             "w(t) = ∫ δ/V dt within each step. The bound is tight wherever the CLF's row is active."
         ),
-        Picture(
-            "theorem", f"{CONTROLLER} on the nominal rigid plant. Both curves restart at each impact.", sheet
-        ),
+        Picture("theorem", f"{CONTROLLER} on the nominal rigid plant. Both curves restart at each impact.", sheet),
         Paragraph(
             "The step-to-step Poincaré map is that of the shipped gait under continuous linear feedback "
             "(io-pd), because a QP's feedback has no useful derivative on the orbit. Its largest eigenvalue "

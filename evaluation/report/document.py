@@ -72,9 +72,7 @@ def write_document(folder: Path, title: str, blocks: Sequence[Block]) -> None:
             images[block.name] = base64.b64encode(png).decode()
 
     pages = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     kinds = [(type(block).__name__, block) for block in blocks]
     html = pages.get_template("page.html").render(title=title, blocks=kinds, images=images)

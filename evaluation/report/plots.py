@@ -23,9 +23,7 @@ def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
-def make_figure(
-    rows: int, columns: int, height: float, width: float = 10, **options: Any
-) -> tuple[Figure, Any]:
+def make_figure(rows: int, columns: int, height: float, width: float = 10, **options: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
@@ -44,9 +42,7 @@ def success_bars(axes: Axes, policies: Mapping[str, dict[str, Any]], colours: Se
     for index, policy in enumerate(policies.values()):
         rate, (low, high) = policy["success_rate"], policy["success_interval"]
         error = [[100 * (rate - low)], [100 * (high - rate)]]
-        axes.barh(
-            index, 100 * rate, 0.65, color=colour(colours[index] if colours else index), xerr=error, capsize=3
-        )
+        axes.barh(index, 100 * rate, 0.65, color=colour(colours[index] if colours else index), xerr=error, capsize=3)
         axes.annotate(percent(rate), (100 * high, index), (6, 0), textcoords="offset points", va="center")
     axes.set_yticks(range(len(policies)), map(_shortened, policies))
     axes.set(xlim=(0, 114), xticks=range(0, 101, 25), ylim=(len(policies) - 0.5, -0.5), xlabel="success, %")
@@ -121,9 +117,7 @@ def stick_figure(axes: Axes, trace: Trace) -> None:
     """The robot at the start and at each touchdown, the paths of its feet, and the stones."""
     points = skeleton(trace["state"])
     for centre, height, width in with_platform(trace["stones"]):
-        axes.fill_between(
-            [centre - width / 2, centre + width / 2], height - 0.12, height, color="#6b5c4d", lw=0
-        )
+        axes.fill_between([centre - width / 2, centre + width / 2], height - 0.12, height, color="#6b5c4d", lw=0)
     for foot, shade in ((3, PALETTE[1]), (5, PALETTE[0])):
         axes.plot(*points[:, foot].T, color=shade, linewidth=0.7, alpha=0.6)
         for pose in points[[0, *np.flatnonzero(np.diff(trace["steps"], prepend=0))]]:

@@ -37,9 +37,7 @@ def with_platform(stones: Array) -> Array:
     return np.vstack([START_PLATFORM, stones]) if len(stones) else stones
 
 
-def make_replay(
-    summary: dict[str, Any], traces: dict[tuple[str, int], Trace], shown_seed: int | None = None
-) -> Replay:
+def make_replay(summary: dict[str, Any], traces: dict[tuple[str, int], Trace], shown_seed: int | None = None) -> Replay:
     labels, seeds = list(summary["policies"]), sorted({seed for _, seed in traces})
     episodes = [
         {

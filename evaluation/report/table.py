@@ -41,16 +41,12 @@ class Table(NamedTuple):
         return "\n".join([self.caption, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in ruled)])
 
     def as_markdown(self) -> str:
-        header, *rows = [
-            [re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", cell) for cell in row] for row in self._lines()
-        ]
+        header, *rows = [[re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", cell) for cell in row] for row in self._lines()]
         return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
 
     def as_latex(self) -> str:
         """A `tabular` that needs no package."""
         escapes = str.maketrans(_LATEX)
-        header, *rows = [
-            " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in self._lines()
-        ]
+        header, *rows = [" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in self._lines()]
         opening = r"\begin{tabular}{" + "l" * len(self.header) + "}"
         return "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])

@@ -61,16 +61,7 @@ def _statistic(policy: dict[str, Any], column: str, statistic: str = "mean", sca
 
 
 def results_table(summary: dict[str, Any]) -> Table:
-    header = [
-        "policy",
-        "success (95% interval)",
-        "return",
-        "cost",
-        "QP failures",
-        "Hz",
-        "µs/call",
-        "failure causes",
-    ]
+    header = ["policy", "success (95% interval)", "return", "cost", "QP failures", "Hz", "µs/call", "failure causes"]
     rows = [
         [
             label,
@@ -93,9 +84,7 @@ def metrics_table(summary: dict[str, Any]) -> Table:
         for metric in _METRICS
         if any(metric.column in policy["metrics"] for policy in policies.values())
     ]
-    return Table(
-        "metrics", "Metrics over all episodes, the failed ones included", ["metric", *policies], rows
-    )
+    return Table("metrics", "Metrics over all episodes, the failed ones included", ["metric", *policies], rows)
 
 
 def comparisons_table(summary: dict[str, Any], name: str = "comparisons", where: str = "") -> Table:
@@ -111,18 +100,14 @@ def comparisons_table(summary: dict[str, Any], name: str = "comparisons", where:
         ]
         for c in summary["comparisons"]
     ]
-    caption = (
-        "Paired differences in success (McNemar's exact test, two-sided, not corrected for multiple tests)"
-    )
+    caption = "Paired differences in success (McNemar's exact test, two-sided, not corrected for multiple tests)"
     return Table(name, where + caption, header, rows)
 
 
 def settings_table(summary: dict[str, Any]) -> Table:
     groups = {"task": summary["settings"], "versions": summary["versions"]}
     rows = [[name, _listing(values)] for name, values in groups.items()]
-    rows += [
-        [label, _listing(p["parameters"])] for label, p in summary["policies"].items() if p["parameters"]
-    ]
+    rows += [[label, _listing(p["parameters"])] for label, p in summary["policies"].items() if p["parameters"]]
     return Table("settings", "Settings; summary.json has them in full", ["of", "values"], rows)
 
 

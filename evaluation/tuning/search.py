@@ -98,9 +98,7 @@ def tune(
     return preset
 
 
-def _prepare(
-    tasks: Sequence[str], policy: str, only: Sequence[str], gait_design: bool
-) -> tuple[Study, Controller]:
+def _prepare(tasks: Sequence[str], policy: str, only: Sequence[str], gait_design: bool) -> tuple[Study, Controller]:
     calls = [(TASKS[task_name(name)], overrides) for name, overrides in map(parse_call, tasks)]
     system = calls[0][0].system
     if any(task.system != system for task, _ in calls):

@@ -104,9 +104,7 @@ class Space:
     def parameters(self, point: Array) -> dict[str, Any]:
         """Raises InputError where no gait meets the point's design."""
         positions = iter(point.tolist())
-        chosen = copy.deepcopy(self._fixed) | {
-            name: _fill(axis, positions) for name, axis in self._axes.items()
-        }
+        chosen = copy.deepcopy(self._fixed) | {name: _fill(axis, positions) for name, axis in self._axes.items()}
         if self._design:
             design = dict(self._design)
             for name, axis in _GAIT_AXES.items():  # a range keeps its width, and moves
@@ -130,6 +128,4 @@ def _flatten(axes: Any, value: Any) -> list[tuple[Axis, float]]:
 
 
 def _fill(axes: Any, positions: Any) -> Any:
-    return (
-        axes.value(next(positions)) if isinstance(axes, Axis) else [_fill(axis, positions) for axis in axes]
-    )
+    return axes.value(next(positions)) if isinstance(axes, Axis) else [_fill(axis, positions) for axis in axes]
