@@ -28,17 +28,18 @@ preset-stones: $(INSTALLED)
 preset-stones-cbf-clf-qp preset-stones-cbf-clf-qp-c: preset-stones-%: $(INSTALLED)
 	$(call tune,$(STONES),$*($(STONES_START)))
 
-preset-stones-library: $(INSTALLED)
-	$(call tune,$(subst --gait-design,,$(STONES)) --generations 30,$\
-		robust-cbf-clf-qp-rc($(STONES_START),$(STONES_BOUNDS),gait=library))
-
-OFF_GAIT = steps=3,perturbation=0,joint_error=(0.1,0.4),load=(0,15)
+JOINT_ERROR = (0.1,0.4)
+OFF_GAIT = steps=3,perturbation=0,joint_error=$(JOINT_ERROR),load=(0,15)
 FLAT = 'Biped-v0($(OFF_GAIT))' 'Biped-v0($(OFF_GAIT),contact=rigid)' 'BipedPush-v0(load=(0,15))' \
 	--generations 20 --episodes 12
 
 preset-flat: $(INSTALLED)
 	$(call tune,$(FLAT) --only clf_bounds contact_bounds,$\
 		robust-clf-qp-rc(preset=None,clf_bounds=(1,0.3),contact_bounds=(50,0.1)))
+preset-flat-stiff: JOINT_ERROR = 0.02
+preset-flat-stiff: $(INSTALLED)
+	$(call tune,$(FLAT) --only clf_bounds contact_bounds,$\
+		robust-clf-qp-rc(preset=None,epsilon=0.01,clf_bounds=(1,0.3),contact_bounds=(50,0.1)))
 preset-flat-clf-qp preset-flat-clf-qp-c: preset-flat-%: $(INSTALLED)
 	$(call tune,$(FLAT),$*(preset=None))
 
@@ -53,5 +54,5 @@ preset-cart-cbf-clf-qp: $(INSTALLED)
 preset-cart-reciprocal: $(INSTALLED)
 	$(call tune,$(CART),robust-cbf-clf-qp($(CART_START),barrier_rate=2e4,barrier_bounds=(1500,0.5)))
 
-presets: $(addprefix preset-,stones stones-library stones-cbf-clf-qp stones-cbf-clf-qp-c flat flat-clf-qp flat-clf-qp-c \
+presets: $(addprefix preset-,stones stones-cbf-clf-qp stones-cbf-clf-qp-c flat flat-stiff flat-clf-qp flat-clf-qp-c \
 	cart cart-cbf-clf-qp cart-reciprocal)

@@ -36,7 +36,7 @@ def run_ticks(ticks: Array, ids: Array, laws: Array, compiled: bool, scratch: Ar
         tick = ticks[index]
         build_problem(tick, law)
         if not law.optimise:
-            _linear_feedback(tick, law)
+            linear_feedback(tick, law)
             tick.status = SOLVED
         elif compiled:
             tick.status = _solve_by_priority(tick, law, scratch[0])
@@ -62,7 +62,7 @@ def _solve_by_priority(tick: Record, law: Record, scratch: Record) -> int:
 
 
 @kernel
-def _linear_feedback(tick: Record, law: Record) -> None:
+def linear_feedback(tick: Record, law: Record) -> None:
     """μ = −Kη."""
     solution = tick.problem.solution
     for i in range(len(solution)):
@@ -73,9 +73,7 @@ def _linear_feedback(tick: Record, law: Record) -> None:
 
 @kernel
 def act(tick: Record, law: Record, action: Array) -> None:
-    """Turn μ into a finite action within [−1, 1], and count the tick. A failed one uses μ = −Kη."""
-    if tick.status == FAILED:
-        _linear_feedback(tick, law)
+    """Turn μ into a finite action within [−1, 1], and count the tick."""
     totals = tick.totals
     for i in range(len(action)):
         effort = tick.feedforward[i]

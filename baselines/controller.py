@@ -9,11 +9,11 @@ import numpy as np
 import qpsolvers
 
 from surefoot.baselines.catalogue import Terms
-from surefoot.baselines.control import act, build_problem, run_ticks
+from surefoot.baselines.control import act, build_problem, linear_feedback, run_ticks
 from surefoot.baselines.models import NOMINAL_MODELS, NominalModel
 from surefoot.baselines.parameters import BOUNDS, Parameters
 from surefoot.baselines.policy import Baseline
-from surefoot.baselines.qp.active_set import workspace_type
+from surefoot.baselines.qp.active_set import solve, workspace_type
 from surefoot.baselines.qp.backends import COMPILED, FALLBACK, solve_with
 from surefoot.baselines.qp.problem import FAILED, INFEASIBLE, SOLVED, STATUSES, UNSOLVED, to_qpsolvers
 from surefoot.baselines.qp.relaxation import relax
@@ -139,17 +139,20 @@ class Controller(Baseline):
 
     def _hand_over(self, index: int, solver: str) -> None:
         """Finish a slot's tick with a qpsolvers back end."""
-        tick, scratch = self._ticks[index], self._scratch[0]
-        if solve_with(solver, tick["problem"]):
-            tick["status"] = SOLVED
-        elif relax(tick["problem"], scratch["spare"], scratch["work"]):
-            solve_with(solver, tick["problem"])
-            tick["status"] = INFEASIBLE
-        else:
-            tick["status"] = FAILED
-            message = f"{solver} failed on a QP of {self.name}, so that tick used linear feedback."
+        tick, law, scratch = self._ticks[index], self._law[0], self._scratch[0]
+        problem, tick["status"] = tick["problem"], SOLVED
+        if not solve_with(solver, problem):
+            # A back end does not say why it found nothing, so the compiled solver has to confirm infeasibility.
+            tick["status"] = INFEASIBLE if solve(problem, scratch["work"]) == INFEASIBLE else FAILED
+            if relax(problem, scratch["spare"], scratch["work"]):
+                solve_with(solver, problem)
+            else:
+                tick["status"] = FAILED
+                linear_feedback(tick, law)
+        act(tick, law, self._actions[index])
+        if tick["status"] == FAILED:
+            message = f"{solver} failed on a QP of {self.name}, so that tick's action is not the optimal one."
             warnings.warn(message, RuntimeWarning, stacklevel=4)
-        act(tick, self._law[0], self._actions[index])
 
     def _metrics(self, index: int) -> dict[str, float]:
         totals = self._ticks["totals"][index]

@@ -14,7 +14,7 @@ from surefoot.evaluation import speed
 def test_list_shows_every_task_and_baseline(capsys):
     assert main(["list"]) == 0
     shown = capsys.readouterr().out
-    assert all(name in shown for name in [*IDS, "robust-cbf-clf-qp-rc", "io-pd", "stones-library"])
+    assert all(name in shown for name in [*IDS, "robust-cbf-clf-qp-rc", "io-pd", "cart-reciprocal"])
 
 
 def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):

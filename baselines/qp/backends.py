@@ -32,8 +32,9 @@ def solve_with(solver: str, problem: Record) -> bool:
     # Barrier rows span many orders of magnitude, and back ends' tolerances are absolute.
     lengths = np.linalg.norm(converted.G, axis=1)
     lengths[lengths == 0] = 1
-    converted.G /= lengths[:, None]
-    converted.h /= lengths
+    rows = np.column_stack([converted.G, converted.h]) / lengths[:, None]
+    rows = rows[np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]]  # quadprog can cycle on a nominal term's twin rows
+    converted.G, converted.h = rows[:, :-1].copy(), rows[:, -1].copy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of dense input and of infeasibility, which the caller counts
         solution = qpsolvers.solve_problem(converted, solver=solver)

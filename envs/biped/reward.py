@@ -8,10 +8,11 @@ from surefoot.envs.jit import Array, Record, kernel
 _PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH = range(len(REWARD_TERMS))
 
 PROGRESS = 1.0  # per metre that the hip advances
-MAX_PAID_SPEED = 1.2  # m/s; diving earns no more than walking
+WALKING_SPEED = 1.2  # m/s
+HASTE = 7.0  # per metre beyond that speed. All the terms pay about 5 a metre, so running does not pay.
 REACH = 1.0  # per metre that the swing foot nears its target
 FLAT_TARGET = 0.45  # m ahead of the last touchdown, where there are no stones
-STEP = 1.0  # per touchdown
+STEP = 1.0  # per touchdown on its target, falling to nothing FLAT_TARGET away, so shuffling does not pay
 POSTURE = 1.0  # per second and rad² of pitch
 EFFORT = 0.25  # per second and motor at full torque
 BREACH = 5.0  # per second
@@ -22,7 +23,8 @@ CRASH = 2.0
 def reward_motion(episode: Record, course: Array, breached: bool) -> None:
     """Pay for one physics step."""
     terms, timestep = episode.reward_terms, episode.timestep
-    terms[_PROGRESS] += PROGRESS * min(episode.state[0] - episode.last_x, MAX_PAID_SPEED * timestep)
+    advance = episode.state[0] - episode.last_x
+    terms[_PROGRESS] += PROGRESS * advance - HASTE * max(advance - WALKING_SPEED * timestep, 0.0)
     episode.last_x = episode.state[0]
 
     before = episode.reach
@@ -48,7 +50,7 @@ def take_aim(episode: Record, course: Array) -> None:
 
 @kernel
 def reward_touchdown(episode: Record, course: Array) -> None:
-    episode.reward_terms[_STEP] += STEP
+    episode.reward_terms[_STEP] += STEP * max(1.0 - episode.reach / FLAT_TARGET, 0.0)
     take_aim(episode, course)
 
 

@@ -24,6 +24,7 @@ SIMILAR_TORQUE = 1.5
 
 AUTHORS, STIFF = EPSILONS = (0.07, 0.01)
 """The paper gives no ε. The first is from the authors' public code; the second shows the paper's failures."""
+PRESETS = {AUTHORS: "flat", STIFF: "flat-stiff"}
 
 
 def joint_error(epsilon: float) -> float:
@@ -40,7 +41,7 @@ class Setting(NamedTuple):
         return f"{self.plant}-epsilon{self.epsilon}-{load}kg"
 
     def policies(self) -> dict[str, str]:
-        paper = {name: f"{name}(epsilon={self.epsilon})" for name in CONTROLLERS}
+        paper = {name: f"{name}(preset={PRESETS[self.epsilon]})" for name in CONTROLLERS}
         return paper | TUNED if self.epsilon == AUTHORS else paper
 
     def __str__(self) -> str:

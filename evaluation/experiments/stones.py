@@ -16,11 +16,11 @@ HEAVIEST = 15  # kg
 
 GROUPS = {
     "one-gait": named(*CONTROLLERS),
-    "library": {f"{name}, library": f"{name}(preset=stones-library)" for name in CONTROLLERS},
+    "library": {f"{name}, library": f"{name}(gait=library)" for name in CONTROLLERS},
     "rivals": {
         **{f"{name}, tuned": f"{name}(preset=stones-{name})" for name in (PLAIN, CONSTRAINED)},
         f"{PLAIN}, untuned": f"{PLAIN}(preset=None)",
-        "clf-qp-c, library": "clf-qp-c(preset=stones-library)",
+        "clf-qp-c, library": "clf-qp-c(gait=library)",
     },
 }
 RUNS = {
@@ -84,7 +84,7 @@ def blocks(runs: Runs) -> list[Block]:
         Paragraph(
             "Ten stones, 5 cm wide and 0.35 to 0.55 m apart, with 5 to 15 kg. The first four controllers share "
             "one 0.45 m gait and all their gains, which were tuned for the last of them, and differ in their "
-            "terms and bounds. The next four do the same with a library of gaits. The tuned ones had their "
+            "terms and bounds. The next four differ from them in having a library of gaits. The tuned ones had their "
             "own gait and gains searched with the same budget. The untuned one has the gains and circles of "
             "the authors' public code. The last has the library and no barriers."
         ),
