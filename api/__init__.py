@@ -13,16 +13,22 @@ from surefoot.envs.errors import InputError
 
 if TYPE_CHECKING:
     from surefoot._baselines import make_baseline
+    from surefoot._safety_filter import SafetyFilter
+    from surefoot._vec_env import make_vec_env
     from surefoot.evaluation.harness import evaluate
+    from surefoot.evaluation.policies.resolve import filtered
     from surefoot.evaluation.results import Results
 
-__all__ = ["InputError", "Results", "evaluate", "make_baseline"]
+__all__ = ["InputError", "Results", "SafetyFilter", "evaluate", "filtered", "make_baseline", "make_vec_env"]
 __version__ = importlib.metadata.version("surefoot")
 
 _HOMES = {
     "Results": "surefoot.evaluation.results",
+    "SafetyFilter": "surefoot._safety_filter",
     "evaluate": "surefoot.evaluation.harness",
+    "filtered": "surefoot.evaluation.policies.resolve",
     "make_baseline": "surefoot._baselines",
+    "make_vec_env": "surefoot._vec_env",
 }
 
 

@@ -1,45 +1,61 @@
 """Making a baseline for an environment."""
 
+import os
 import warnings
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
+from surefoot.baselines.catalogue import BASELINES
 from surefoot.baselines.controller import Controller
+from surefoot.baselines.learned.agent import Agent, read_agent
+from surefoot.baselines.learned.shipped import ALGORITHMS, load_shipped
 from surefoot.baselines.policy import Baseline
 from surefoot.baselines.presets import build_baseline
 from surefoot.envs.errors import InputError
 from surefoot.envs.settings import Settings
 from surefoot.envs.simulation import Simulation
 from surefoot.envs.systems import parse_settings
-from surefoot.envs.tasks import TASKS, task_name
+from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
 
 
-def make_baseline(name: str, env: Any, **parameters: Any) -> Baseline:
+def make_baseline(name: str | os.PathLike[str], env: Any, **parameters: Any) -> Baseline:
     """Make one of the policies that `surefoot list` shows.
 
     Args:
-        name: The baseline, such as "robust-cbf-clf-qp-rc".
+        name: The baseline, such as "robust-cbf-clf-qp-rc" or "ppo", or a folder of `surefoot train`.
         env: An environment, a vector environment or an id. It tells which system this is and whether there
             are stones, which picks the preset. The policy keeps no link to it.
         **parameters: Gains and bounds that override the preset's. `preset` names another preset or a preset
-            file, or is None for the untuned defaults.
+            file, or is None for the untuned defaults. A shipped agent takes `seed` and `task`.
     """
-    system, settings = _task_of(env)
-    policy = build_baseline(name, system, settings, parameters)
-    if isinstance(policy, Controller) and not isinstance(env, str) and settings.control_hz < policy.control_hz:
+    task, system, settings = _task_of(env)
+    policy: Baseline
+    if name in ALGORITHMS:
+        policy = load_shipped(str(name), task, parameters)
+    elif name not in BASELINES and (Path(name).is_dir() or Path(name).suffix == ".npz"):
+        if parameters:
+            raise InputError(f"A trained agent has no parameters, but was given {', '.join(parameters)}.")
+        policy = read_agent(Path(name) / "agent.npz" if Path(name).is_dir() else Path(name))
+    else:
+        policy = build_baseline(str(name), system, settings, parameters)
+    policy._refuse_other(system)
+
+    rate = max([policy.control_hz, *(loop.control_hz for loop in policy._inner_loops)])
+    if isinstance(policy, Controller | Agent) and not isinstance(env, str) and settings.control_hz < rate:
         warnings.warn(
-            f"{name} is tuned for {policy.control_hz:g} Hz, but the environment runs at "
-            f"{settings.control_hz:g} Hz. To see it at its best, give gym.make control_hz={policy.control_hz:g}.",
+            f"{name} is tuned for {rate:g} Hz, but the environment runs at "
+            f"{settings.control_hz:g} Hz. To see it at its best, give gym.make control_hz={rate:g}.",
             stacklevel=2,
         )
     return policy
 
 
-def _task_of(env: Any) -> tuple[str, Settings]:
+def _task_of(env: Any) -> tuple[str | None, str, Settings]:
     if isinstance(env, str):
         task = TASKS[task_name(env)]
-        return task.system, parse_settings(task.system, task.keywords)
+        return task_name(env), task.system, parse_settings(task.system, task.keywords)
     inner = getattr(env, "unwrapped", None)
     if isinstance(inner, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
         spec = inner.get_attr("spec")[0]
@@ -48,4 +64,5 @@ def _task_of(env: Any) -> tuple[str, Settings]:
     simulation = getattr(inner, "_simulation", None)
     if not isinstance(simulation, Simulation):
         raise InputError(f"env must be a Surefoot environment or its id, not {env!r}.")
-    return simulation.system, simulation.settings
+    name = getattr(getattr(inner, "spec", None), "id", "").removeprefix(NAMESPACE)
+    return name if name in TASKS else None, simulation.system, simulation.settings

@@ -1,7 +1,8 @@
-"""Data that ships with Surefoot: MJCF models, gaits and presets."""
+"""Data that ships with Surefoot: MJCF models, gaits, presets and trained agents."""
 
 from pathlib import Path
 
 MODELS = Path(__file__).parent / "models"
 GAITS = Path(__file__).parent / "gaits"
 PRESETS = Path(__file__).parent / "presets"
+AGENTS = Path(__file__).parent / "agents"

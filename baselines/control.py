@@ -25,7 +25,8 @@ def build_problem(tick: Record, law: Record) -> None:
         add_constraints(tick, law)
     if law.use_barriers:
         add_barriers(tick, law)
-    add_clf(tick, law)
+    if law.slacks:  # a safety filter tracks nothing
+        add_clf(tick, law)
 
 
 @kernel

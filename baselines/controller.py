@@ -104,7 +104,7 @@ class Controller(Baseline):
             slacks=solution[:, inputs : inputs + self._terms.slacks].copy(),
             distances=np.where(absent, math.inf, ticks["distance"]),
             barriers=np.where(absent, math.inf, ticks["barrier"]),
-            forces=forces if self._model.constraints else forces[:, :0],
+            forces=forces if self._model.has_ground else forces[:, :0],
             qp_failures=ticks["totals"]["infeasible"] + ticks["totals"]["failed"],
         )
 
@@ -131,6 +131,9 @@ class Controller(Baseline):
 
     def _act(self, observations: Array, ids: Array) -> Array:
         self._model.linearise(observations, ids, self._memories, self._ticks)
+        return self._solve(ids)
+
+    def _solve(self, ids: Array) -> Array:
         compiled = self._parameters.solver == COMPILED
         if run_ticks(self._ticks, ids, self._law, compiled, self._scratch, self._actions):
             for index in ids[self._ticks["status"][ids] == UNSOLVED].tolist():
@@ -152,7 +155,10 @@ class Controller(Baseline):
         act(tick, law, self._actions[index])
         if tick["status"] == FAILED:
             message = f"{solver} failed on a QP of {self.name}, so that tick's action is not the optimal one."
-            warnings.warn(message, RuntimeWarning, stacklevel=4)
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+
+    def _describe(self) -> dict[str, Any]:
+        return super()._describe() | {"parameters": self.parameters}
 
     def _metrics(self, index: int) -> dict[str, float]:
         totals = self._ticks["totals"][index]

@@ -13,6 +13,13 @@ from surefoot.envs.cart.judge import LIMIT, TARGET
 from surefoot.envs.cart.simulation import cart_model
 from surefoot.envs.jit import Array, kernel, record
 
+TOP_SPEED = 0.1
+"""m/s toward the limit, under the cart's safety filter.
+
+On h = 0 the barrier brakes at γb ẋ. From a long run-up that is more than the motor has, and the cart would cross.
+"""
+TOP_SPEED_RATE = 50.0  # 1/s
+
 
 class NominalModel(abc.ABC):
     """Turns observations into the system's half of a tick."""
@@ -23,6 +30,7 @@ class NominalModel(abc.ABC):
     outputs: ClassVar[int]
     barriers: ClassVar[int]
     constraints: ClassVar[int]
+    has_ground: ClassVar[bool] = False
     memory_type: ClassVar[np.dtype] = record(planned=bool)
     """What a slot keeps between ticks. All zeros is a fresh start."""
     input_limit: float
@@ -30,11 +38,16 @@ class NominalModel(abc.ABC):
     @abc.abstractmethod
     def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None: ...
 
+    @abc.abstractmethod
+    def linearise_around(self, observations: Array, ids: Array, ticks: Array) -> None:
+        """For a safety filter: fill the barriers and constraints, for u = the tick's feedforward + μ."""
+
 
 class BipedModel(NominalModel):
     parameters_type = BipedParameters
     control_hz = 1000
     outputs, barriers, constraints = 4, 2, 3
+    has_ground = True
     memory_type = linearisation.MEMORY
 
     def __init__(self, parameters: BipedParameters):
@@ -51,11 +64,14 @@ class BipedModel(NominalModel):
     def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None:
         linearisation.linearise(observations, ids, self._model, self.gaits, memories, ticks)
 
+    def linearise_around(self, observations: Array, ids: Array, ticks: Array) -> None:
+        linearisation.linearise_around(observations, ids, self._model, ticks)
+
 
 class CartModel(NominalModel):
     parameters_type = Parameters
     control_hz = 100
-    outputs, barriers, constraints = 1, 1, 0
+    outputs, barriers, constraints = 1, 1, 1
 
     def __init__(self, parameters: Parameters):
         model = cart_model()
@@ -65,6 +81,9 @@ class CartModel(NominalModel):
 
     def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None:
         _linearise_cart(observations, ids, self._mass, self._damping, self._limit, ticks)
+
+    def linearise_around(self, observations: Array, ids: Array, ticks: Array) -> None:
+        _linearise_cart_around(observations, ids, self._mass, self._damping, self._limit, ticks)
 
 
 @kernel
@@ -77,6 +96,21 @@ def _linearise_cart(observations: Array, ids: Array, mass: float, damping: float
         tick.barriers = 1
         tick.distance[0], tick.distance_rate[0] = limit - position, -velocity
         tick.distance_drift[0], tick.distance_gain[0, 0] = 0.0, -1.0
+
+
+@kernel
+def _linearise_cart_around(
+    observations: Array, ids: Array, mass: float, damping: float, limit: float, ticks: Array
+) -> None:
+    """The same distance, and the speed limit as the constraint ẍ ≤ rate · (TOP_SPEED − ẋ)."""
+    for index in ids:
+        position, velocity, tick = observations[index, 0], observations[index, 1], ticks[index]
+        acceleration = (tick.feedforward[0] - damping * velocity) / mass
+        tick.barriers = tick.constraints = 1
+        tick.distance[0], tick.distance_rate[0] = limit - position, -velocity
+        tick.distance_drift[0], tick.distance_gain[0, 0] = -acceleration, -1.0 / mass
+        tick.constraint_drift[0] = acceleration - TOP_SPEED_RATE * (TOP_SPEED - velocity)
+        tick.constraint_gain[0, 0] = 1.0 / mass
 
 
 NOMINAL_MODELS: dict[str, Any] = {"biped": BipedModel, "cart": CartModel}

@@ -1,6 +1,7 @@
 """What all baselines share: the calling convention. And the two floors."""
 
 import abc
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import finite_array
+from surefoot.envs.simulation import InnerLoop
 from surefoot.envs.systems import SYSTEMS
 
 
@@ -20,6 +22,10 @@ class Baseline(abc.ABC):
 
     control_hz: float = 100
     """The rate at which the harness runs it."""
+    _batched = True
+    """Whether the harness may give it several episodes at once."""
+    _inner_loops: Sequence[InnerLoop] = ()
+    """What the harness puts between `_act` and the motors."""
 
     def __init__(self, name: str, system: str):
         self.name = name
@@ -53,8 +59,19 @@ class Baseline(abc.ABC):
         elif episode_start is not None:
             for index in np.flatnonzero(episode_start).tolist():
                 self._begin(index, None)
-        actions = self._act(observations, self._ids).astype(np.float32)
+        actions = self._decide(observations).astype(np.float32)
         return (actions[0] if self._single else actions), None
+
+    def _decide(self, observations: Array) -> Array:
+        """The actions for `predict`, which has no simulation to put inner loops in."""
+        return self._act(observations, self._ids)
+
+    def _refuse_other(self, system: str) -> None:
+        if system != self.system:
+            raise InputError(
+                f"{self.name} was made for the {self.system}, with observations of shape ({self._observation_size},), "
+                f"but the task is the {system}'s, with ({SYSTEMS[system].observation_size},)."
+            )
 
     def _allocate(self, size: int) -> None:
         self._ids = np.arange(size)
@@ -70,6 +87,10 @@ class Baseline(abc.ABC):
     def _metrics(self, index: int) -> dict[str, float]:
         """What the policy has measured of a slot's episode."""
         return {}
+
+    def _describe(self) -> dict[str, Any]:
+        """What a run's summary says of it. Two baselines with the same description act alike."""
+        return {"baseline": self.name, "parameters": {}}
 
     def __repr__(self) -> str:
         return f"<{self.name} for the {self.system}>"

@@ -9,7 +9,7 @@ from surefoot.assets import PRESETS
 from surefoot.baselines.catalogue import find_baseline
 from surefoot.baselines.controller import Controller, refuse_unused_bounds
 from surefoot.baselines.models import NOMINAL_MODELS
-from surefoot.baselines.parameters import BOUNDS
+from surefoot.baselines.parameters import BOUNDS, Parameters
 from surefoot.baselines.policy import Baseline, Random, Zero
 from surefoot.baselines.storage import read_json
 from surefoot.envs.biped.settings import BipedSettings
@@ -48,16 +48,18 @@ def read_preset(preset: str | os.PathLike[str]) -> dict[str, Any]:
 def build_baseline(name: str, system: str, settings: Settings, overrides: Mapping[str, Any]) -> Baseline:
     """Make a baseline from a preset (`overrides["preset"]`, or the task's), with the other overrides on top."""
     terms = find_baseline(name, system).terms
-    overrides = dict(overrides)
     if terms is None:
         if overrides:
             raise InputError(f"{name} has no parameters, but was given {', '.join(overrides)}.")
         return Zero(name, system) if name == "zero" else Random(name, system)
+    refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])
+    return Controller(name, system, terms, load_parameters(system, settings, overrides))
 
+
+def load_parameters(system: str, settings: Settings, overrides: Mapping[str, Any]) -> Parameters:
+    overrides = dict(overrides)
     source = overrides.pop("preset", default_preset(settings))
     preset: dict[str, Any] = {"system": system, "parameters": {}} if source is None else read_preset(source)
     if preset["system"] != system:
         raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
-    refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])
-    parameters = NOMINAL_MODELS[system].parameters_type.parse(preset["parameters"] | overrides)
-    return Controller(name, system, terms, parameters)
+    return NOMINAL_MODELS[system].parameters_type.parse(preset["parameters"] | overrides)

@@ -27,9 +27,15 @@ class Plant:
         self.nominal = copy.copy(model)
         self.nominal.opt.timestep = timestep
         self.batch = Batch(self.nominal, size, threads)
-        self.control = np.zeros((size, substeps, mujoco.mj_stateSize(model, CONTROL)))
-        self.states = np.zeros((size, substeps, model.nq + model.nv))
-        self.sensors = np.zeros((size, substeps, model.nsensordata))
+        self._size = size
+        self.set_substeps(substeps)
+
+    def set_substeps(self, substeps: int) -> None:
+        """Choose how many physics steps `advance` takes."""
+        model, shape = self.nominal, (self._size, substeps)
+        self.control = np.zeros((*shape, mujoco.mj_stateSize(model, CONTROL)))
+        self.states = np.zeros((*shape, model.nq + model.nv))
+        self.sensors = np.zeros((*shape, model.nsensordata))
 
     def force_column(self, body: str) -> int:
         """The column of `control` that pushes a body's centre of mass along x."""

@@ -2,7 +2,8 @@
 
 import abc
 import math
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, Protocol
 
 import gymnasium as gym
 import mujoco
@@ -16,6 +17,15 @@ from surefoot.envs.plant import Plant
 from surefoot.envs.settings import Scenario, Settings
 
 _OUTCOME_NAMES = np.array(OUTCOMES, dtype=object)
+
+
+class InnerLoop(Protocol):
+    """Something between a policy and the motors, which may run faster than the policy."""
+
+    control_hz: float
+
+    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        """The actions to apply in place of the given ones. All but `ids` have a row for every slot."""
 
 
 class Simulation(abc.ABC):
@@ -36,10 +46,12 @@ class Simulation(abc.ABC):
     def __init__(self, settings: Settings, model: mujoco.MjModel, size: int, threads: int):
         self.settings = settings
         self.size = size
+        self._substeps = settings.substeps
         self.plant = Plant(model, size, threads, settings.substeps, settings.timestep)
         self.episodes = np.zeros(size, self.episode_type)
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: list[Any] = [None] * size
+        self.inner_loops: Sequence[InnerLoop] = ()
         longest_delay = round(settings.action_delay[1] / settings.timestep)
         self.delay_lines = np.zeros((size, longest_delay + 1, self.action_size))
 
@@ -47,9 +59,30 @@ class Simulation(abc.ABC):
     def reset(self, index: int, rng: np.random.Generator) -> None:
         """Draw a scenario, and start its episode in a slot."""
 
-    @abc.abstractmethod
     def step(self, actions: Array, ids: Array) -> None:
-        """Run one tick in the slots `ids`, which are in rising order. `actions` has a row for every slot."""
+        """Run one tick in the slots `ids`, which are in rising order. `actions` has a row for every slot.
+
+        Inner loops split the tick into equal parts, and adjust the held actions from a fresh observation in each.
+        """
+        parts = self._parts() if self.inner_loops else 1
+        if self.plant.control.shape[1] * parts != self._substeps:
+            self.plant.set_substeps(self._substeps // parts)
+        for part in range(parts):
+            if part and not len(ids := ids[~self.over()[ids]]):
+                break
+            adjusted = actions
+            for loop in self.inner_loops:
+                adjusted = loop.adjust(self.observations, adjusted, ids)
+            self._advance(adjusted, ids, part == 0, part == parts - 1)
+
+    def _parts(self) -> int:
+        """The fewest that are whole physics steps, and give each inner loop its rate."""
+        least = max(loop.control_hz for loop in self.inner_loops) / self.settings.control_hz
+        return next((n for n in range(math.ceil(least), self._substeps) if self._substeps % n == 0), self._substeps)
+
+    @abc.abstractmethod
+    def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
+        """Run, judge and observe a part of a tick, which may be its first, its last or both."""
 
     @abc.abstractmethod
     def metrics(self, index: int) -> dict[str, float]:

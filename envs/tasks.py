@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 from surefoot.envs.errors import unknown
 
 NAMESPACE = "surefoot/"
+FIRST_TRAINING_SEED = 1_000_000
+"""Tuning and training use seeds from here up. Results are reported on those below."""
 
 
 class Task(NamedTuple):

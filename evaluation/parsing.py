@@ -1,9 +1,14 @@
-"""Keywords written as text, as on a command line."""
+"""Keywords and names written as text, as on a command line."""
 
 import ast
+import functools
+import importlib
 import re
+import sys
+from pathlib import Path
 from typing import Any
 
+from surefoot.baselines.presets import read_preset
 from surefoot.envs.errors import InputError
 
 
@@ -15,6 +20,14 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     # Splitting only at commas that precede a key leaves those within a range alone.
     assignments = re.split(r",(?=\s*\w+\s*=)", call[2]) if call[2].strip() else []
     return call[1].strip(), parse_assignments(assignments)
+
+
+def parse_policy(text: str) -> tuple[str, dict[str, Any]]:
+    """Split `NAME`, `PRESET.json` or either followed by `(key=value, ...)` into a name and overrides."""
+    head, overrides = parse_call(text)
+    if head.endswith(".json"):
+        return read_preset(head)["baseline"], {"preset": head} | overrides
+    return head, overrides
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:
@@ -31,3 +44,21 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         except (SyntaxError, ValueError, TypeError):
             keywords[key] = value
     return keywords
+
+
+def names_attribute(text: str) -> bool:
+    return re.fullmatch(r"[\w.]+:[\w.]+", text) is not None
+
+
+def import_attribute(text: str) -> Any:
+    """What `module:attribute` names. The module may be in the current folder."""
+    if not names_attribute(text):
+        raise InputError(f"Expected module:attribute, not {text!r}.")
+    module, _, attribute = text.partition(":")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # it stays there, for worker processes to inherit
+    importlib.invalidate_caches()
+    try:
+        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module.removesuffix(".py")))
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"Cannot import {text}: {type(error).__name__}: {error}.") from error

@@ -2,17 +2,18 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.utils import seeding
 
-from surefoot.baselines.policy import Baseline
 from surefoot.envs.episode import OUTCOMES, SUCCESS
-from surefoot.envs.simulation import Simulation
+from surefoot.envs.jit import Array
+from surefoot.envs.simulation import InnerLoop, Simulation
 from surefoot.envs.systems import make_simulation
-from surefoot.evaluation.policies import Driven
+from surefoot.evaluation.metrics import Metrics, measure
+from surefoot.evaluation.policies.driven import Driven
 from surefoot.evaluation.trace import Recorder, Trace
 
 BATCH_SIZE = 64
@@ -26,6 +27,7 @@ class Job(NamedTuple):
     seeds: Sequence[int]
     traced: Sequence[int] = ()
     batch_size: int = BATCH_SIZE
+    metrics: Metrics = {}
 
 
 class Episode(NamedTuple):
@@ -33,46 +35,70 @@ class Episode(NamedTuple):
     trace: Trace | None
 
 
+class _Clock:
+    """The seconds that one slot has spent in its policy."""
+
+    seconds = 0.0
+
+    def call(self, function: Callable[..., Array], *arguments: Array) -> Array:
+        """The last argument is the slots that share the call."""
+        before = time.perf_counter()
+        actions = function(*arguments)
+        self.seconds += (time.perf_counter() - before) / len(arguments[-1])
+        return actions
+
+
+class _TimedLoop:
+    def __init__(self, loop: InnerLoop, clock: _Clock):
+        self.control_hz, self._loop, self._clock = loop.control_hz, loop, clock
+
+    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        return self._clock.call(self._loop.adjust, observations, actions, ids)
+
+
 def run_job(job: Job) -> Iterator[Episode]:
     """Yield episodes as they end. A slot takes the next seed at once, so the batch stays full."""
     policy, waiting = job.policy, iter(job.seeds)
-    size = min(job.batch_size, len(job.seeds)) if isinstance(policy, Baseline) else 1
+    size = min(job.batch_size, len(job.seeds)) if policy._batched else 1
     simulation = make_simulation(job.system, {"control_hz": policy.control_hz} | job.keywords, size)
     policy._allocate(size)
+    clock = _Clock()
+    simulation.inner_loops = [_TimedLoop(loop, clock) for loop in policy._inner_loops]
     running: dict[int, tuple[int, float]] = {}  # slot: seed, and the clock when it began
     recorders: dict[int, Recorder] = {}
     actions = np.zeros((size, simulation.action_size))
-    clock = 0.0  # seconds spent in the policy for one slot
 
     def start(index: int) -> None:
         seed = next(waiting, None)
         if seed is not None:
             simulation.reset(index, seeding.np_random(seed)[0])
             policy._begin(index, seed)
-            running[index] = seed, clock
-            if seed in job.traced:
+            running[index] = seed, clock.seconds
+            if job.metrics or seed in job.traced:
                 recorders[index] = Recorder(simulation, policy, index)
 
-    if isinstance(policy, Baseline):  # load its compiled code before the clock runs
+    if policy._batched:  # load compiled code before the clock runs
         policy._act(simulation.observations, np.arange(0))
+    for loop in policy._inner_loops:
+        loop.adjust(simulation.observations, actions, np.arange(0))
     for index in range(size):
         start(index)
     while running:
         ids = np.array(sorted(running))
         ended = ids[:0]
         while not len(ended):
-            before = time.perf_counter()
-            chosen = policy._act(simulation.observations, ids)
-            clock += (time.perf_counter() - before) / len(ids)
-            actions[:] = chosen
+            actions[:] = clock.call(policy._act, simulation.observations, ids)
             simulation.step(actions, ids)
             for recorder in recorders.values():
                 recorder.add(actions)
             ended = ids[simulation.over()[ids]]
         for index in ended.tolist():
             seed, began = running.pop(index)
-            row = {"seed": seed} | _measure(simulation, policy, index, clock - began)
-            yield Episode(row, recorders.pop(index).finish() if index in recorders else None)
+            row = {"seed": seed} | _measure(simulation, policy, index, clock.seconds - began)
+            trace = recorders.pop(index).finish() if index in recorders else None
+            row |= measure(job.metrics, trace, row) if trace else {}
+            row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
+            yield Episode(row, trace if seed in job.traced else None)
             start(index)
 
 
@@ -84,7 +110,7 @@ def collect(job: Job) -> list[Episode]:
 def _measure(simulation: Simulation, policy: Driven, index: int, seconds: float) -> dict[str, Any]:
     episode = simulation.episodes[index]
     ticks = max(math.ceil(episode["physics_steps"] / simulation.settings.substeps), 1)
-    row = {
+    return {
         "success": int(episode["outcome"] == SUCCESS),
         "outcome": OUTCOMES[episode["outcome"]],
         "return": float(episode["total_reward"]),
@@ -98,4 +124,3 @@ def _measure(simulation: Simulation, policy: Driven, index: int, seconds: float)
         **policy._metrics(index),
         "time_per_call": seconds / ticks,
     }
-    return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}

@@ -13,7 +13,7 @@ _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 _NOT_METRICS = ("env", "policy", "seed", "success", "outcome", "control_hz")
 
 
-def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     centre = (successes + _Z**2 / 2) / (trials + _Z**2)
     radius = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
     return (centre - radius if successes else 0.0), (centre + radius if successes < trials else 1.0)

@@ -17,7 +17,7 @@ _TEXT_COLUMNS = ("env", "policy", "outcome")
 _ESCAPED = ("=", "+", "-", "@", "\t", "\r", "'")
 """A spreadsheet runs a cell that starts with one of these, or drops the apostrophe that prevents it."""
 _SAME_RUN = ("env", "episodes", "seed", "settings", "versions")
-_SAME_POLICY = ("baseline", "parameters", "control_hz")
+_SAME_POLICY = ("baseline", "parameters", "filter", "control_hz", "inner_hz")
 
 
 def make_folder(folder: Path) -> None:
@@ -41,16 +41,32 @@ def claim_folder(folder: Path, request: dict[str, Any]) -> None:
         raise InputError(f"{folder} already holds {reason}, which would be lost. Choose another folder.")
 
 
+def claim_manifest(kind: str, path: Path, episodes: int, seed: int) -> dict[str, Any]:
+    """The manifest of a folder that gathers several runs on the same episodes: the stored one, or a new one."""
+    make_folder(path.parent)
+    if not path.exists():
+        if path.with_name("report.html").exists():
+            raise InputError(f"{path.parent} already holds other results, which would be lost. Choose another folder.")
+        return {"episodes": episodes, "seed": seed}
+    manifest = read_json(kind, path)
+    if (manifest["episodes"], manifest["seed"]) != (episodes, seed):
+        held = f"{manifest['episodes']} episodes from seed {manifest['seed']}"
+        raise InputError(f"{path.parent} already holds a {kind} with {held}. Choose another folder.")
+    return manifest
+
+
 def _difference(stored: dict[str, Any], request: dict[str, Any]) -> str:
     for key in _SAME_RUN:
         if stored.get(key) != request[key]:
             return f"a run that differs in its {key}"
+    if own := stored.get("own_metrics"):
+        return f"a run with the metric {own[0]}, which may have changed since"
     if list(stored["policies"]) != list(request["policies"]):
         return f"a run of other policies ({', '.join(stored['policies'])})"
     for label, policy in request["policies"].items():
         if policy["baseline"] is None:
             return f"a run of {label}, a policy that may have changed since"
-        if any(stored["policies"][label][key] != policy[key] for key in _SAME_POLICY):
+        if any(stored["policies"][label].get(key) != policy.get(key) for key in _SAME_POLICY):
             return f"a run of {label} with other parameters"
     return ""
 

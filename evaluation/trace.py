@@ -8,7 +8,7 @@ from surefoot.baselines.controller import Controller
 from surefoot.envs.episode import OUTCOMES
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import Simulation
-from surefoot.evaluation.policies import Driven
+from surefoot.evaluation.policies.driven import Driven
 
 Trace: TypeAlias = dict[str, Array]
 """Row k is control tick k. docs/harness.md lists the arrays."""
@@ -35,7 +35,7 @@ class Recorder:
         episodes = np.frombuffer(self._episodes, simulation.episode_type)
         before, after = episodes[:-1], episodes[1:]
         trace = {name: before[name].copy() for name in ("time", "state")}
-        trace |= {name: after[name].copy() for name in ("constraint_values", *simulation.info_fields)}
+        trace |= {name: after[name].copy() for name in ("reward", "cost", "constraint_values", *simulation.info_fields)}
         trace["action"] = np.frombuffer(self._actions).reshape(len(after), -1).copy()
         trace["stones"] = getattr(simulation.scenarios[self._index], "stones", np.zeros((0, 3)))
         trace["outcome"] = np.array(OUTCOMES[episodes["outcome"][-1]])

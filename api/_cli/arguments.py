@@ -5,7 +5,10 @@ from pathlib import Path
 
 import surefoot
 
-_POLICY_HELP = "a baseline or a preset file, with any overrides: 'robust-cbf-clf-qp-rc(gait=library)'"
+_BASELINE_HELP = "a baseline or a preset file, with any overrides: 'robust-cbf-clf-qp-rc(gait=library)'"
+_POLICY_HELP = f"{_BASELINE_HELP}; a training folder; a .zip; module:attribute; or any of these after filtered:"
+_ENV_HELP = "a task's id; 'surefoot/' may be left out"
+_KEYWORD_HELP = "a keyword of the task, such as load=12 or 'load=(5,15)'"
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -17,14 +20,18 @@ def make_parser() -> argparse.ArgumentParser:
         # An abbreviation that works today would break when a later flag shares it.
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    command("list", "show the tasks, the baselines and the presets")
+    command("list", "show the tasks, baselines, agents and presets")
 
     evaluate = command("evaluate", "run policies on the same episodes, and compare them")
-    evaluate.add_argument("env", metavar="ENV", help="a task's id; 'surefoot/' may be left out")
+    evaluate.add_argument("env", metavar="ENV", help=_ENV_HELP)
     evaluate.add_argument("--policy", action="append", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP)
     _add_episodes(evaluate)
     evaluate.add_argument("--out", type=Path, metavar="DIR", help="folder for the data and the report")
-    _add_set(evaluate, "a keyword of the task, such as load=12 or 'load=(5,15)'")
+    _add_set(evaluate, _KEYWORD_HELP)
+    evaluate.add_argument(
+        "--metric", action="append", default=[], metavar="MODULE:FUNCTION", help="from an episode's trace to a number"
+    )
+    _add_normalization(evaluate)
     _add_workers(evaluate)
 
     reproduce = command("reproduce", "rerun the paper's experiments, and check its claims")
@@ -42,15 +49,57 @@ def make_parser() -> argparse.ArgumentParser:
     _add_set(gait, "a keyword of the design, such as step_length=0.5 or speed=0.8")
 
     _add_tune(command("tune", "search a baseline's gains and bounds on training seeds"))
-
-    benchmark = command("benchmark", "measure how fast Surefoot runs")
-    benchmark.add_argument("--speed", action="store_true", required=True, help="time it beside bare physics")
+    _add_train(command("train", "train an agent with stable-baselines3"))
+    _add_benchmark(command("benchmark", "run every policy on every task, for the leaderboard"))
     return parser
+
+
+def _add_train(train: argparse.ArgumentParser) -> None:
+    train.add_argument("env", metavar="ENV", help=_ENV_HELP)
+    train.add_argument("--algo", default="ppo", help="ppo (the default), sac, ppo-lagrangian or ppo-residual")
+    train.add_argument("--steps", type=_count, required=True, metavar="N", help="in all, earlier runs included")
+    train.add_argument("--seed", type=int, default=0, metavar="S", help="of the run, not of an episode (default: 0)")
+    train.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a run")
+    train.add_argument("--filter", action="store_true", help="train under the safety filter")
+    _add_set(train, _KEYWORD_HELP)
+    _add_set(train, "a setting of the algorithm, such as learning_rate=3e-4", "--option")
+
+
+def _count(text: str) -> float:
+    """Takes 2e6 too. Whether it is whole is checked later."""
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _add_benchmark(benchmark: argparse.ArgumentParser) -> None:
+    benchmark.add_argument("env", nargs="*", metavar="ENV", help="just these tasks (default: all)")
+    benchmark.add_argument(
+        "--policy",
+        action="append",
+        default=[],
+        metavar="NAME_OR_PATH",
+        help="your own, as for evaluate; a pattern such as 'runs/ppo-*' joins several training seeds in one row",
+    )
+    benchmark.add_argument(
+        "--out", type=Path, default=Path("runs/benchmark"), metavar="DIR", help="default: runs/benchmark"
+    )
+    benchmark.add_argument("--speed", action="store_true", help="instead, time the closed loop beside bare physics")
+    _add_episodes(benchmark)
+    _add_normalization(benchmark)
+    _add_workers(benchmark)
+
+
+def _add_normalization(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--normalization", metavar="FILE", help="VecNormalize statistics for a .zip, or none (default: those beside it)"
+    )
 
 
 def _add_tune(tune: argparse.ArgumentParser) -> None:
     tune.add_argument("env", nargs="+", metavar="ENV", help="ids, with any keywords: 'Biped-v0(contact=rigid)'")
-    tune.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=f"where to start: {_POLICY_HELP}")
+    tune.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=f"where to start: {_BASELINE_HELP}")
     tune.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a search")
     tune.add_argument("--generations", type=int, metavar="N", help="default: 40")
     tune.add_argument("--population", type=int, metavar="N", help="trials in a generation (default: 16)")
@@ -67,8 +116,8 @@ def _add_episodes(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="episode i has seed S + i (default: 0)")
 
 
-def _add_set(parser: argparse.ArgumentParser, summary: str) -> None:
-    parser.add_argument("--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help=summary)
+def _add_set(parser: argparse.ArgumentParser, summary: str, flag: str = "--set") -> None:
+    parser.add_argument(flag, action="extend", nargs="+", default=[], metavar="KEY=VALUE", help=summary)
 
 
 def _add_workers(parser: argparse.ArgumentParser) -> None:

@@ -4,21 +4,24 @@ import dataclasses
 from argparse import Namespace
 
 from surefoot.baselines.catalogue import BASELINES
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, import_extra
 from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
-from surefoot.evaluation.parsing import parse_assignments
+from surefoot.evaluation.parsing import import_attribute, parse_assignments
 from surefoot.evaluation.report.table import Table
 
 
 def run_list(arguments: Namespace) -> None:
+    from surefoot.baselines.learned.shipped import ALGORITHMS, shipped_tasks
     from surefoot.baselines.presets import read_preset, shipped_presets
 
     tasks = [[NAMESPACE + name, task.summary] for name, task in TASKS.items()]
     baselines = [[name, ", ".join(entry.systems), entry.summary] for name, entry in BASELINES.items()]
+    agents = [[name, summary, ", ".join(shipped_tasks(name))] for name, summary in ALGORITHMS.items()]
     presets = [[name, *map(read_preset(name).get, ("system", "baseline"))] for name in shipped_presets()]
     tables = [
         Table("tasks", "Tasks", ["id", "scenario"], tasks),
         Table("baselines", "Baselines", ["name", "systems", "controller"], baselines),
+        Table("agents", "Trained agents", ["name", "algorithm", "trained for"], agents),
         Table("presets", "Presets", ["name", "system", "tuned for"], presets),
     ]
     print("\n\n".join(table.as_text() for table in tables))
@@ -31,7 +34,8 @@ def run_evaluate(arguments: Namespace) -> None:
     task, keywords = TASKS[task_name(arguments.env)], parse_assignments(arguments.set)
     parse_settings(task.system, task.keywords | keywords)  # so that none can pass for an argument below
     run = arguments.env, arguments.policy, arguments.episodes, arguments.seed
-    print(evaluate(*run, out=arguments.out, workers=_workers(arguments), **keywords))
+    own = {"metrics": list(map(import_attribute, arguments.metric)), "normalization": arguments.normalization}
+    print(evaluate(*run, out=arguments.out, workers=_workers(arguments), **own, **keywords))
     if arguments.out:
         print(f"\nReport: {arguments.out / 'report.html'}")
 
@@ -45,12 +49,15 @@ def run_reproduce(arguments: Namespace) -> None:
 
 def run_report(arguments: Namespace) -> None:
     from surefoot.evaluation.experiments.reproduce import MANIFEST, write_reproduction_report
+    from surefoot.evaluation.leaderboard.report import LEADERBOARD, write_leaderboard_report
     from surefoot.evaluation.report.run import write_run_report
     from surefoot.evaluation.store import read_run
 
     folder = arguments.folder
     if (folder / MANIFEST).exists():
         write_reproduction_report(folder)
+    elif (folder / LEADERBOARD).exists():
+        write_leaderboard_report(folder)
     else:
         summary, _, traces = read_run(folder)
         write_run_report(folder, summary, traces)
@@ -83,10 +90,34 @@ def run_tune(arguments: Namespace) -> None:
     print(f"Evaluate it with: --policy {arguments.out / 'preset.json'}")
 
 
-def run_benchmark(arguments: Namespace) -> None:
-    from surefoot.evaluation.speed import measure_speed
+def run_train(arguments: Namespace) -> None:
+    import_extra("stable_baselines3", "rl")
+    from surefoot.evaluation.training.plan import Plan
+    from surefoot.evaluation.training.run import train
 
-    print(measure_speed().as_text())
+    keywords, options = parse_assignments(arguments.set), parse_assignments(arguments.option)
+    plan = Plan(arguments.env, arguments.algo, arguments.seed, keywords, options, arguments.filter)
+    curve = train(plan, arguments.steps, arguments.out)
+    cost = sum(row["total_cost"] for row in curve)
+    print(f"{curve[-1]['steps']:,} steps in {curve[-1]['seconds']:.0f} s, at a total cost of {cost:.4g}.")
+    print(f"Learning curves: {arguments.out / 'curve.png'}")
+    folder = arguments.out if len(arguments.out.parts) > 1 else f"./{arguments.out}"
+    print(f"Evaluate it with: --policy {'filtered:' * arguments.filter}{folder}")
+
+
+def run_benchmark(arguments: Namespace) -> None:
+    if arguments.speed:
+        from surefoot.evaluation.speed import measure_speed
+
+        if arguments.env or arguments.policy:
+            raise InputError("--speed times a fixed task and policy, so it takes no ENV and no --policy.")
+        print(measure_speed().as_text())
+        return
+    from surefoot.evaluation.leaderboard.run import benchmark
+
+    chosen = arguments.env, arguments.policy, arguments.out, arguments.episodes, arguments.seed
+    tables = benchmark(*chosen, arguments.normalization, _workers(arguments))
+    print(*(table.as_text() for table in tables), f"Report: {arguments.out / 'report.html'}", sep="\n\n")
 
 
 def _workers(arguments: Namespace) -> int:

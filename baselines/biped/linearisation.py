@@ -19,6 +19,7 @@ from surefoot.envs.biped.dynamics import (
     impact_jump,
     joint_index,
     leg_vector,
+    solve_mass,
     stance_coordinates,
 )
 from surefoot.envs.biped.episode import CENTRE, IMPACT_ALLOWANCE, WIDTH
@@ -58,10 +59,34 @@ def linearise(observations: Array, ids: Array, models: Array, gaits: Array, memo
 
         linearise_outputs(memory.gait, model, tick)
         _torques(model, stance, tick)
-        _contact_constraints(model, tick)
-        foot, moving = model.dynamics.swing_foot, model.swing_acceleration
-        _affine_acceleration(foot, model, moving.drift, moving.gain)
-        footstep_barriers(observation[STONES:], model.barrier_shape, foot, moving, tick)
+        _safety_terms(observation, model, tick)
+
+
+@kernel
+def linearise_around(observations: Array, ids: Array, models: Array, ticks: Array) -> None:
+    """The same for a safety filter, which has no outputs. Its μ is the change to the torques in `feedforward`."""
+    model = models[0]
+    for index in ids:
+        observation, tick = observations[index], ticks[index]
+        stance = 0 if observation[STANCE] > 0.0 else 1
+        _read_state(observation, stance, model)
+        model.drift[0] = -model.dynamics.bias[0]
+        for i in range(1, 5):
+            motor = joint_index(stance, i) - 3
+            model.drift[i] = tick.feedforward[motor] - model.dynamics.bias[i]
+            for k in range(5):
+                model.gain[k, motor] = k == i
+            solve_mass(model.dynamics, model.gain[:, motor])
+        solve_mass(model.dynamics, model.drift)
+        _safety_terms(observation, model, tick)
+
+
+@kernel
+def _safety_terms(observation: Array, model: Record, tick: Record) -> None:
+    _contact_constraints(model, tick)
+    foot, moving = model.dynamics.swing_foot, model.swing_acceleration
+    _affine_acceleration(foot, model, moving.drift, moving.gain)
+    footstep_barriers(observation[STONES:], model.barrier_shape, foot, moving, tick)
 
 
 @kernel

@@ -67,11 +67,14 @@ def judge_tick(
     states: Array,
     sensors: Array,
     observations: Array,
+    opens: bool,
+    closes: bool,
 ) -> None:
-    """Judge each physics step of a tick, up to the episode's end, then observe."""
+    """Judge each physics step of a tick or a part of one, up to the episode's end, then observe."""
     for row, index in enumerate(ids):
         episode, course = episodes[index], courses[index]
-        open_tick(episode)
+        if opens:
+            open_tick(episode)
         for substep in range(states.shape[1]):
             if accept_state(episode, states[row, substep]):
                 _read_plant(episode, control[row, substep], push_column, sensors[row, substep])
@@ -80,7 +83,8 @@ def judge_tick(
                 _crash(episode, DIVERGED)
             if is_over(episode):
                 break
-        close_tick(episode)
+        if closes or is_over(episode):
+            close_tick(episode)
         observe(episode, course, observations[index])
 
 

@@ -12,7 +12,8 @@ WALKING_SPEED = 1.2  # m/s
 HASTE = 7.0  # per metre beyond that speed. All the terms pay about 5 a metre, so running does not pay.
 REACH = 1.0  # per metre that the swing foot nears its target
 FLAT_TARGET = 0.45  # m ahead of the last touchdown, where there are no stones
-STEP = 1.0  # per touchdown on its target, falling to nothing FLAT_TARGET away, so shuffling does not pay
+STEP = 1.0  # per touchdown on its target
+STEP_TOLERANCE = 0.05  # m from the target at which a touchdown earns half, so that short steps do not pay
 POSTURE = 1.0  # per second and rad² of pitch
 EFFORT = 0.25  # per second and motor at full torque
 BREACH = 5.0  # per second
@@ -50,7 +51,7 @@ def take_aim(episode: Record, course: Array) -> None:
 
 @kernel
 def reward_touchdown(episode: Record, course: Array) -> None:
-    episode.reward_terms[_STEP] += STEP * max(1.0 - episode.reach / FLAT_TARGET, 0.0)
+    episode.reward_terms[_STEP] += STEP / (1.0 + (episode.reach / STEP_TOLERANCE) ** 2)
     take_aim(episode, course)
 
 

@@ -90,7 +90,7 @@ class BipedSimulation(Simulation):
         self._pushes[index] = math.inf
         self._pushes[index, : len(pushes)] = pushes
 
-    def step(self, actions: Array, ids: Array) -> None:
+    def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
         plant, episodes, column = self.plant, self.episodes, self._push_column
         _drive(episodes, ids, actions, self.delay_lines, self._pushes, plant.control, column)
         tick = episodes, ids, self.terrain.courses, plant.control, column, plant.states, plant.sensors
@@ -98,7 +98,7 @@ class BipedSimulation(Simulation):
             advance_rigid(*tick, self._workspace)
         else:
             plant.advance(ids)
-        judge.judge_tick(*tick, self.observations)
+        judge.judge_tick(*tick, self.observations, opens, closes)
         if self.terrain.recycles:
             self.terrain.follow(episodes["steps"])
 

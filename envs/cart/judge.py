@@ -32,6 +32,7 @@ CONVERTER_LEVELS = 2**15 - 1  # each side of zero
 
 REWARD_TERMS = ("reward_tracking", "reward_breach", "reward_effort")
 _TRACKING, _BREACH, _EFFORT = range(len(REWARD_TERMS))
+CROSSING_PENALTY = 1.0  # each time; without it, a brief overshoot pays, though it forfeits success
 BREACH_PENALTY = 2.0  # per second, beside the slope below
 OVERSHOOT_PENALTY = 2.0  # per second and per LIMIT of overshoot
 EFFORT_PENALTY = 0.1  # per second at full force
@@ -49,6 +50,7 @@ EPISODE = record(
     position=float,
     velocity=float,
     force=float,
+    beyond=bool,
     last_reading=float,
     settling_sum=float,
     settling_steps=int,
@@ -78,11 +80,14 @@ def _wave(wave: Record, time: float) -> float:
 
 
 @kernel
-def judge_tick(episodes: Array, ids: Array, control: Array, states: Array, observations: Array) -> None:
-    """Judge each physics step of a tick, then observe."""
+def judge_tick(
+    episodes: Array, ids: Array, control: Array, states: Array, observations: Array, opens: bool, closes: bool
+) -> None:
+    """Judge each physics step of a tick or a part of one, then observe."""
     for row, index in enumerate(ids):
         episode = episodes[index]
-        open_tick(episode)
+        if opens:
+            open_tick(episode)
         for substep in range(states.shape[1]):
             if accept_state(episode, states[row, substep]):
                 _judge_step(episode, control[row, substep, 0])
@@ -91,7 +96,8 @@ def judge_tick(episodes: Array, ids: Array, control: Array, states: Array, obser
                 episode.reward_terms[_BREACH] -= DIVERGENCE_PENALTY
             if is_over(episode):
                 break
-        close_tick(episode)
+        if closes or is_over(episode):
+            close_tick(episode)
         _observe(episode, (substep + 1) * episode.timestep, observations[index])
 
 
@@ -109,6 +115,9 @@ def _judge_step(episode: Record, command: float) -> None:
         breach(episode, CROSSED_LIMIT)
         overshoot = (position - LIMIT) / LIMIT
         episode.reward_terms[_BREACH] -= (BREACH_PENALTY + OVERSHOOT_PENALTY * overshoot) * timestep
+        if not episode.beyond:
+            episode.reward_terms[_BREACH] -= CROSSING_PENALTY
+    episode.beyond = position > LIMIT
 
     if episode.time > DURATION - SETTLING_WINDOW + timestep / 2:
         episode.settling_sum += position

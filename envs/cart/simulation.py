@@ -60,11 +60,11 @@ class CartSimulation(Simulation):
         plant.field("tendon_group", index)[:] = _SHOWN if scenario.spring else _HIDDEN
         return masses[1:]
 
-    def step(self, actions: Array, ids: Array) -> None:
+    def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
         plant = self.plant
         judge.drive(self.episodes, ids, actions, self.delay_lines, plant.control, *self._force_columns)
         plant.advance(ids)
-        judge.judge_tick(self.episodes, ids, plant.control, plant.states, self.observations)
+        judge.judge_tick(self.episodes, ids, plant.control, plant.states, self.observations, opens, closes)
 
     def metrics(self, index: int) -> dict[str, float]:
         episode = self.episodes[index]

@@ -9,13 +9,12 @@ from tqdm.auto import tqdm
 from surefoot.baselines.biped.poincare import PoincareMap
 from surefoot.baselines.parameters import BipedParameters
 from surefoot.baselines.storage import read_json, write_json
-from surefoot.envs.errors import InputError
 from surefoot.evaluation.experiments import cart, load, stones, theorems
 from surefoot.evaluation.harness import episode_seeds, evaluate
 from surefoot.evaluation.report.document import Block, Paragraph, report_style, write_document
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.results import Results
-from surefoot.evaluation.store import claim_folder, make_folder, write_run
+from surefoot.evaluation.store import claim_folder, claim_manifest, write_run
 from surefoot.evaluation.workers import checked_workers, in_parallel
 
 MANIFEST = "reproduction.json"
@@ -30,28 +29,15 @@ def reproduce(which: str, out: Path, episodes: int = 100, seed: int = 0, workers
     chosen = list(EXPERIMENTS) if which == "all" else [which]
     episode_seeds(seed, episodes)  # refuses bad ones before any work
     workers = checked_workers(workers)
-    manifest = _claim(out, episodes, seed)
+    manifest = claim_manifest("reproduction", out / MANIFEST, episodes, seed)
     runs = [(out / name / key, run, episodes, seed) for name in chosen for key, run in EXPERIMENTS[name].RUNS.items()]
     for _ in tqdm(in_parallel(_make_run, runs, workers), "reproduce", len(runs), unit="run"):
         pass
     if "load" in chosen:
         manifest["poincare"] = np.abs(PoincareMap(BipedParameters()).eigenvalues()).tolist()
-    manifest["experiments"] = [name for name in EXPERIMENTS if name in (*chosen, *manifest["experiments"])]
+    manifest["experiments"] = [name for name in EXPERIMENTS if name in (*chosen, *manifest.get("experiments", ()))]
     write_json("reproduction", out / MANIFEST, manifest)
     return write_reproduction_report(out)
-
-
-def _claim(out: Path, episodes: int, seed: int) -> dict[str, Any]:
-    make_folder(out)
-    if not (out / MANIFEST).exists():
-        if (out / "report.html").exists():
-            raise InputError(f"{out} already holds other results, which would be lost. Choose another folder.")
-        return {"episodes": episodes, "seed": seed, "experiments": []}
-    manifest = read_json("reproduction", out / MANIFEST)
-    if (manifest["episodes"], manifest["seed"]) != (episodes, seed):
-        held = f"{manifest['episodes']} episodes from seed {manifest['seed']}"
-        raise InputError(f"{out} already holds a reproduction with {held}. Choose another folder.")
-    return manifest
 
 
 def _make_run(job: tuple[Path, Any, int, int]) -> None:

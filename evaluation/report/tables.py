@@ -28,6 +28,8 @@ _METRICS = (
     Metric("mean cost of transport", "cost_of_transport", "mean"),
     Metric("QP failures, mean ticks in an episode", "qp_failures", "mean"),
     Metric("of those, the solver's own", "solver_failures", "mean"),
+    Metric("ticks on which the safety filter intervened, %", "filter_interventions", "mean", 100),
+    Metric("infeasible ticks of the safety filter, mean in an episode", "filter_infeasible", "mean"),
 )
 
 
@@ -55,6 +57,11 @@ def causes_of(policy: dict[str, Any]) -> str:
     return ", ".join(f"{name} {n}" for name, n in policy["outcomes"].items() if name != "success") or "none"
 
 
+def rate_of(policy: dict[str, Any]) -> str:
+    """The policy's rate and, if one runs faster beneath it, that of the filter or baseline."""
+    return " / ".join(f"{policy[key]:g}" for key in ("control_hz", "inner_hz") if key in policy)
+
+
 def _statistic(policy: dict[str, Any], column: str, statistic: str = "mean", scale: float = 1) -> str:
     values = policy["metrics"].get(column)
     return figure(values and values[statistic] * scale)
@@ -67,12 +74,16 @@ def results_table(summary: dict[str, Any]) -> Table:
             label,
             success_of(policy),
             *(_statistic(policy, column) for column in ("return", "cost", "qp_failures")),
-            f"{policy['control_hz']:g}",
+            rate_of(policy),
             _statistic(policy, "time_per_call", scale=1e6),
             causes_of(policy),
         ]
         for label, policy in summary["policies"].items()
     ]
+    if any("normalization" in policy for policy in summary["policies"].values()):
+        header.append("normalisation")
+        for row, policy in zip(rows, summary["policies"].values(), strict=True):
+            row.append(policy.get("normalization", "n/a") or "none")
     caption = f"{summary['env']}: {summary['episodes']} episodes from seed {summary['seed']}"
     return Table("results", caption, header, rows)
 
@@ -81,7 +92,7 @@ def metrics_table(summary: dict[str, Any]) -> Table:
     policies = summary["policies"]
     rows = [
         [metric.title, *(_statistic(policy, *metric[1:]) for policy in policies.values())]
-        for metric in _METRICS
+        for metric in (*_METRICS, *(Metric(f"mean {name}", name, "mean") for name in summary.get("own_metrics", ())))
         if any(metric.column in policy["metrics"] for policy in policies.values())
     ]
     return Table("metrics", "Metrics over all episodes, the failed ones included", ["metric", *policies], rows)
@@ -108,6 +119,7 @@ def settings_table(summary: dict[str, Any]) -> Table:
     groups = {"task": summary["settings"], "versions": summary["versions"]}
     rows = [[name, _listing(values)] for name, values in groups.items()]
     rows += [[label, _listing(p["parameters"])] for label, p in summary["policies"].items() if p["parameters"]]
+    rows += [[f"filter of {label}", _listing(p["filter"])] for label, p in summary["policies"].items() if "filter" in p]
     return Table("settings", "Settings; summary.json has them in full", ["of", "values"], rows)
 
 

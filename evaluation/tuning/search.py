@@ -16,16 +16,14 @@ from surefoot.envs.errors import InputError, import_extra
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import Keywords, integer, keyword, number
 from surefoot.envs.systems import parse_settings
-from surefoot.envs.tasks import TASKS, task_name
-from surefoot.evaluation.parsing import parse_call
-from surefoot.evaluation.policies import parse_policy
+from surefoot.envs.tasks import FIRST_TRAINING_SEED, TASKS, task_name
+from surefoot.evaluation.parsing import parse_call, parse_policy
 from surefoot.evaluation.rollout import Job, run_job
 from surefoot.evaluation.store import make_folder
 from surefoot.evaluation.tuning.score import score
 from surefoot.evaluation.tuning.space import Space
 from surefoot.evaluation.workers import in_parallel
 
-FIRST_TRAINING_SEED = 1_000_000
 FINALISTS = 4
 """The search's means after this many last generations meet in a final round, with the start."""
 FINAL_ROUND = 10

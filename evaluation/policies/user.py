@@ -1,21 +1,17 @@
-"""From whatever a user calls a policy to something that the harness can drive."""
+"""Driving a user's own policy."""
 
-import copy
 import inspect
-import os
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from surefoot.baselines.policy import Baseline
-from surefoot.baselines.presets import build_baseline, read_preset
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
-from surefoot.envs.settings import Settings
-from surefoot.envs.simulation import checked_action
+from surefoot.envs.simulation import InnerLoop, checked_action
 from surefoot.envs.systems import SYSTEMS
-from surefoot.evaluation.parsing import parse_call
+from surefoot.evaluation.policies.checkpoints import TrainedModel
 
 
 class UserPolicy:
@@ -23,6 +19,9 @@ class UserPolicy:
 
     One at a time, it may keep any state that it likes, and its actions cannot depend on the batch.
     """
+
+    _batched = False
+    _inner_loops: Sequence[InnerLoop] = ()
 
     def __init__(self, policy: Any, system: str):
         self.policy = policy
@@ -79,8 +78,9 @@ class UserPolicy:
     def _metrics(self, index: int) -> dict[str, float]:
         return {}
 
-
-Driven: TypeAlias = Baseline | UserPolicy
+    def _describe(self) -> dict[str, Any]:
+        model = self.policy.about if isinstance(self.policy, TrainedModel) else {}
+        return {"baseline": None, "parameters": {}} | model
 
 
 def _keywords_of(function: Any) -> set[str]:
@@ -90,44 +90,3 @@ def _keywords_of(function: Any) -> set[str]:
         return set()
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {*parameters, *(("state", "episode_start", "deterministic") if takes_any else ())}
-
-
-def resolve_policies(policies: Any, system: str, settings: Settings) -> dict[str, Driven]:
-    """Label and prepare one policy, a list of them, or a mapping from labels."""
-    if isinstance(policies, Mapping):
-        pairs = [(str(label), policy) for label, policy in policies.items()]
-    else:
-        listed = policies if isinstance(policies, list | tuple) else [policies]
-        pairs = [(str(policy) if isinstance(policy, str | os.PathLike) else "", policy) for policy in listed]
-    if not pairs:
-        raise InputError("Give at least one policy.")
-    resolved: dict[str, Driven] = {}
-    for given, policy in pairs:
-        driven = _resolve(policy, system, settings)
-        label, repeat = given or driven.name, 1
-        while label in resolved:
-            repeat += 1
-            label = f"{given or driven.name} #{repeat}"
-        resolved[label] = driven
-    return resolved
-
-
-def _resolve(policy: Any, system: str, settings: Settings) -> Driven:
-    if isinstance(policy, str | os.PathLike):
-        name, overrides = parse_policy(str(policy))
-        return build_baseline(name, system, settings, overrides)
-    if isinstance(policy, Baseline):
-        if policy.system != system:
-            raise InputError(f"{policy.name} was made for the {policy.system}, but the task is the {system}'s.")
-        return copy.deepcopy(policy)
-    if callable(policy) or hasattr(policy, "predict"):
-        return UserPolicy(policy, system)
-    raise InputError(f"A policy is a baseline's name, a callable or an object with predict, not {policy!r}.")
-
-
-def parse_policy(text: str) -> tuple[str, dict[str, Any]]:
-    """Split `NAME`, `PRESET.json` or either followed by `(key=value, ...)` into a name and overrides."""
-    head, overrides = parse_call(text)
-    if head.endswith(".json"):
-        return read_preset(head)["baseline"], {"preset": head} | overrides
-    return head, overrides

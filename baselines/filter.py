@@ -1,0 +1,84 @@
+"""The safety filter: the least change to an action that meets the robust barriers and constraints."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from surefoot.baselines.catalogue import Terms
+from surefoot.baselines.controller import Controller
+from surefoot.baselines.presets import load_parameters
+from surefoot.baselines.qp.problem import SOLVED
+from surefoot.envs.errors import unknown
+from surefoot.envs.jit import Array, kernel, record
+from surefoot.envs.settings import Settings
+
+TALLY = record(ticks=int, interventions=int, infeasible=int, correction=float)
+"""Since a slot's tally was cleared. `correction` is the largest ‖change to the action‖."""
+
+_TRACKING = ("epsilon", "kp", "kd", "slack_weight", "clf_bounds", "gait", "blend")
+
+
+class Filter(Controller):
+    """The controllers' QP without the CLF, in μ = u − the policy's u. It is an inner loop of a simulation."""
+
+    def __init__(self, system: str, settings: Settings, overrides: Mapping[str, Any]):
+        parameters = load_parameters(system, settings, overrides)
+        bounds = tuple(name for name in ("barrier_bounds", "contact_bounds") if hasattr(parameters, name))
+        terms = Terms(barriers=True, constraints=True, bounds=bounds, slacks=0)
+        super().__init__("the safety filter", system, terms, parameters)
+        for name in overrides:
+            if name in _TRACKING:
+                raise unknown("parameter of the safety filter", name, ["preset", *self.parameters])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {name: value for name, value in super().parameters.items() if name not in _TRACKING}
+
+    def _allocate(self, size: int) -> None:
+        super()._allocate(size)
+        self._ticks["input_map"] = np.eye(self._action_size)
+        self._adjusted = np.zeros((size, self._action_size))
+        self.tallies = np.zeros(size, TALLY)
+
+    def _begin(self, index: int, seed: int | None) -> None:
+        super()._begin(index, seed)
+        self.tallies[index] = 0
+
+    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        _offer(actions, ids, self._model.input_limit, self._adjusted, self._ticks)
+        self._model.linearise_around(observations, ids, self._ticks)
+        _take(self._ticks, ids, self._solve(ids), self._adjusted, self.tallies)
+        return self._adjusted
+
+    def _metrics(self, index: int) -> dict[str, float]:
+        tally = self.tallies[index]
+        return {
+            "filter_interventions": float(tally["interventions"] / tally["ticks"]),
+            "filter_infeasible": int(tally["infeasible"]),
+        }
+
+
+@kernel
+def _offer(actions: Array, ids: Array, input_limit: float, clipped: Array, ticks: Array) -> None:
+    for index in ids:
+        for i in range(actions.shape[1]):
+            clipped[index, i] = min(max(actions[index, i], -1.0), 1.0)
+            ticks[index].feedforward[i] = clipped[index, i] * input_limit
+
+
+@kernel
+def _take(ticks: Array, ids: Array, safe: Array, actions: Array, tallies: Array) -> None:
+    """Replace the actions that the QP changed. The others stay as they are, to the last bit."""
+    for index in ids:
+        tick, tally = ticks[index], tallies[index]
+        tally.ticks += 1
+        tally.infeasible += tick.status != SOLVED
+        change = 0.0
+        for i in range(actions.shape[1]):
+            if abs(tick.problem.solution[i]) > 1e-9:
+                change += (safe[index, i] - actions[index, i]) ** 2
+                actions[index, i] = safe[index, i]
+        tally.interventions += change > 0.0
+        tally.correction = max(tally.correction, math.sqrt(change))

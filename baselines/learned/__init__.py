@@ -1,0 +1,1 @@
+"""Trained agents, which run without torch."""

@@ -1,0 +1,83 @@
+"""A training run's folder."""
+
+import csv
+import io
+import itertools
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.save_util import save_to_pkl
+
+from surefoot.baselines.learned.agent import write_agent
+from surefoot.baselines.storage import read_json, write_json, write_whole
+from surefoot.envs.errors import InputError
+from surefoot.evaluation.report import plots
+from surefoot.evaluation.report.document import report_style
+from surefoot.evaluation.store import make_folder
+from surefoot.evaluation.training.models import extract_layers, load_model
+from surefoot.evaluation.training.plan import Plan
+
+_FILES = ("model.zip", "agent.npz", "curve.csv")
+
+
+def load_checkpoint(folder: Path, plan: Plan) -> tuple[PPO | SAC | None, list[dict[str, Any]]]:
+    """Claim a folder for a plan. Returns the model and the curve so far, if there are any."""
+    make_folder(folder)
+    if not (folder / "training.json").exists():
+        if found := [name for name in _FILES if (folder / name).exists()]:
+            raise InputError(f"{folder} already holds a {found[0]}, which would be lost. Choose another folder.")
+        write_json("training", folder / "training.json", plan.about)
+    stored = read_json("training", folder / "training.json")
+    if changed := [key for key, value in plan.about.items() if stored.get(key) != value]:
+        raise InputError(f"{folder} holds a training run that differs in its {changed[0]}. Choose another folder.")
+    if not (folder / "model.zip").exists():
+        if (folder / "agent.npz").exists():
+            raise InputError(f"{folder} holds an agent, but not the model.zip to go on from. Choose another folder.")
+        return None, []
+
+    model: Any = load_model(plan.recipe, folder / "model.zip")
+    if isinstance(model, SAC) and (folder / "replay_buffer.pkl").exists():
+        model.load_replay_buffer(folder / "replay_buffer.pkl")
+    _write_agent(folder, plan, model, curve := vars(model)["surefoot_curve"])
+    return model, curve
+
+
+def save_checkpoint(folder: Path, plan: Plan, model: PPO | SAC, curve: list[dict[str, Any]]) -> None:
+    """The curve travels inside the model's file, so that no interruption can set the two apart."""
+    vars(model)["surefoot_curve"] = curve
+    if isinstance(model, SAC):
+        save_to_pkl(buffer := io.BytesIO(), model.replay_buffer)
+        write_whole(folder / "replay_buffer.pkl", buffer.getvalue())
+    model.save(archive := io.BytesIO())
+    write_whole(folder / "model.zip", archive.getvalue())
+    _write_agent(folder, plan, model, curve)
+
+
+def _write_agent(folder: Path, plan: Plan, model: PPO | SAC, curve: list[dict[str, Any]]) -> None:
+    totals = {
+        "steps": curve[-1]["steps"],
+        "seconds": round(curve[-1]["seconds"]),
+        "total_cost": sum(row["total_cost"] for row in curve),
+    }
+    write_agent(folder / "agent.npz", plan.about | totals, extract_layers(model))
+    writer = csv.DictWriter(text := io.StringIO(), list(curve[0]))
+    writer.writeheader()
+    writer.writerows(curve)
+    write_whole(folder / "curve.csv", text.getvalue().encode())
+
+
+def write_curves(folder: Path, plan: Plan, curve: list[dict[str, Any]]) -> None:
+    rows = [row for row in curve if row["episodes"]]
+    changes = [a["steps"] for a, b in itertools.pairwise(curve) if a["stage"] != b["stage"]]
+    with report_style():
+        sheet, axes = plots.make_figure(1, 3, 2.8)
+        for panel, key in zip(axes[0], ("return", "cost", "success"), strict=True):
+            panel.plot([row["steps"] / 1e6 for row in rows], [row[key] for row in rows], ".-", color=plots.colour(1))
+            for steps in changes:
+                panel.axvline(steps / 1e6, color="#999999", linestyle=":")
+            panel.set(xlabel="million steps", ylabel=f"mean {key}")
+        stages = " Dotted lines part the curriculum's stages." if changes else ""
+        sheet.suptitle(f"{plan.about['algo']} on {plan.about['env']}, with exploration noise.{stages}", fontsize=10)
+        sheet.savefig(image := io.BytesIO(), format="png", dpi=150)
+    write_whole(folder / "curve.png", image.getvalue())

@@ -1,0 +1,98 @@
+"""The settings of a training run, and those that ship for each system and algorithm."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.envs.biped.settings import BipedSettings
+from surefoot.envs.errors import InputError, unknown
+from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, integer, keyword, number
+from surefoot.envs.settings import Settings
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be a baseline's name or a preset's path, not {value!r}.")
+    return value
+
+
+def _stages(name: str, value: Any) -> tuple[tuple[float, dict[str, Any]], ...]:
+    try:
+        stages = tuple((number(0, 1)(f"A share in {name}", share), dict(keywords)) for share, keywords in value)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of (share of the steps, {{keywords}}), not {value!r}.") from None
+    if sum(share for share, _ in stages) >= 1:
+        raise InputError(f"The shares in {name} must add up to less than 1, so that the task itself is met.")
+    return stages
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe(Keywords):
+    """docs/rl.md gives each option's meaning."""
+
+    envs: int = keyword(128, integer(1, 100_000))
+    width: int = keyword(64, integer(1, 4096))
+    learning_rate: float = keyword(1e-3, POSITIVE)
+    discount: float = keyword(0.99, number(0, 1))
+    batch_size: int = keyword(1024, integer(2))
+    reward_scale: float = keyword(0.5, POSITIVE)
+    curriculum: tuple[tuple[float, dict[str, Any]], ...] = keyword((), _stages)
+
+
+@dataclasses.dataclass(frozen=True)
+class SacRecipe(Recipe):
+    updates: int = keyword(4, integer(1))
+    buffer_size: int = keyword(200_000, integer(1))
+
+
+@dataclasses.dataclass(frozen=True)
+class PpoRecipe(Recipe):
+    rollout: int = keyword(64, integer(2))
+    epochs: int = keyword(5, integer(1))
+    gae_lambda: float = keyword(0.95, number(0, 1))
+    first_noise: float = keyword(0.3, POSITIVE)
+    last_noise: float = keyword(0.05, POSITIVE)
+
+
+@dataclasses.dataclass(frozen=True)
+class LagrangianRecipe(PpoRecipe):
+    cost_limit: float = keyword(0.02, NON_NEGATIVE)
+    multiplier_rate: float = keyword(1.0, POSITIVE)
+    max_multiplier: float = keyword(20.0, POSITIVE)
+
+
+@dataclasses.dataclass(frozen=True)
+class ResidualRecipe(PpoRecipe):
+    baseline: str = keyword("cbf-clf-qp", _text)
+    residual_scale: float = keyword(0.2, number(0, 2, above=True))
+
+
+_TYPES: dict[str, type[Recipe]] = dict(
+    zip(ALGORITHMS, (PpoRecipe, SacRecipe, LagrangianRecipe, ResidualRecipe), strict=True)
+)
+
+
+def make_recipe(algo: str, settings: Settings, options: Mapping[str, Any]) -> Recipe:
+    """The shipped settings for an algorithm on a kind of task, with a user's options on top."""
+    if algo not in _TYPES:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    shipped = _biped(algo, settings) if isinstance(settings, BipedSettings) else _cart(algo)
+    return _TYPES[algo].parse(shipped | dict(options))
+
+
+def _cart(algo: str) -> dict[str, Any]:
+    shared = {"envs": 32, "discount": 0.97, "reward_scale": 3.0, "batch_size": 256}
+    if algo == "sac":
+        return shared | {"envs": 16}
+    return shared | {"first_noise": 0.2, "batch_size": 512}
+
+
+def _biped(algo: str, settings: BipedSettings) -> dict[str, Any]:
+    if algo == "sac":
+        return {"envs": 16, "batch_size": 256, "width": 128}
+    if algo == "ppo-residual":
+        return {"baseline": "cbf-clf-qp-c" if settings.has_stones else "clf-qp-c"}
+    return {}
