@@ -27,7 +27,7 @@ class Job(NamedTuple):
     seeds: Sequence[int]
     traced: Sequence[int] = ()
     batch_size: int = BATCH_SIZE
-    metrics: Metrics = {}
+    metrics: Metrics | None = None
 
 
 class Episode(NamedTuple):
@@ -96,7 +96,7 @@ def run_job(job: Job) -> Iterator[Episode]:
             seed, began = running.pop(index)
             row = {"seed": seed} | _measure(simulation, policy, index, clock.seconds - began)
             trace = recorders.pop(index).finish() if index in recorders else None
-            row |= measure(job.metrics, trace, row) if trace else {}
+            row |= measure(job.metrics, trace, row) if job.metrics and trace else {}
             row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
             yield Episode(row, trace if seed in job.traced else None)
             start(index)

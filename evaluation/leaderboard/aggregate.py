@@ -1,4 +1,4 @@
-"""Statistics across training seeds, as Agarwal and others advise in "Deep RL at the edge of the statistical precipice"."""
+"""Statistics across training seeds, after Agarwal and others (NeurIPS 2021), the authors of rliable."""
 
 import numpy as np
 from scipy.stats import trim_mean

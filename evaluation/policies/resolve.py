@@ -40,7 +40,7 @@ class _UnderFilter(NamedTuple):
 
 
 def filtered(policy: Any, **parameters: Any) -> object:
-    """Mark any policy for `surefoot.evaluate` to run under the safety filter. `SafetyFilter` takes the same keywords."""
+    """Any policy, for `surefoot.evaluate` to run under the safety filter. The keywords are `SafetyFilter`'s."""
     return _UnderFilter(policy, parameters)
 
 
