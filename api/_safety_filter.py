@@ -30,9 +30,9 @@ class _Guard:
         self.filter = Filter(simulation.system, simulation.settings, parameters)
         self.filter._allocate(simulation.size)
 
-    def clear(self) -> None:
-        self.filter.tallies[:] = 0
-        self.filter._adjusted[:] = 0
+    def clear(self, slots: Array | slice = slice(None)) -> None:
+        self.filter.tallies[slots] = 0
+        self.filter._adjusted[slots] = 0
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
@@ -100,6 +100,7 @@ class _VectorSafetyFilter(gym.vector.VectorWrapper):
             observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if "final_info" in infos:
             infos["final_info"] |= self._info(infos["_final_info"])
+            self._guard.clear(infos["_final_info"])
         return observations, rewards, terminated, truncated, infos | self._info(None)
 
     def _info(self, mask: Array | None) -> dict[str, Array]:

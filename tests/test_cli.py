@@ -49,6 +49,15 @@ def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
         ("tune SpringCart-v0 Biped-v0 --policy clf-qp --out t", "of one system"),
         ("tune SpringCart-v0 --policy clf-qp --out t --only barrier_rate", "Unknown parameter of clf-qp"),
         ("tune SpringCart-v0 --policy clf-qp --out t --gait-design", "needs the biped"),
+        ("train SpringCart-v0 --algo dqn --steps 9 --out t", "Unknown algorithm 'dqn'"),
+        ("train SpringCart-v0 --steps 0 --out t", "steps must be at least 1"),
+        ("train SpringCart-v0 --steps 9 --out t --option widt=8", "Did you mean 'width'"),
+        ("train SpringCart-v0 --steps 9 --out t --option curriculum=[(1,{})]", "less than 1"),
+        ("train SpringCart-v0 --steps 9 --out t --algo ppo-residual --option baseline=zero", "model-based baseline"),
+        ("evaluate BipedPush-v0 --policy ppo", "only for: BipedLoad-v0, BipedStonesLoad-v0, SpringCartRandom-v0"),
+        ("benchmark --policy runs/none-*", "Nothing matches"),
+        ("benchmark Biped-v0 --policy sac(task=SpringCartRandom-v0)", "made for the cart"),
+        ("benchmark Biped-v0 --speed", "takes no ENV"),
     ],
 )
 def test_a_mistake_exits_with_status_2_and_one_message(command, named, capsys, tmp_path, monkeypatch):

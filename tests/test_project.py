@@ -14,6 +14,7 @@ from surefoot.baselines.biped.gait_design import GaitDesign
 from surefoot.baselines.parameters import BipedParameters
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.cart.settings import CartSettings
+from surefoot.evaluation.training.recipes import LagrangianRecipe, ResidualRecipe, SacRecipe
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["assets", "envs", "baselines", "evaluation", "api"]
@@ -44,7 +45,7 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     assert (tmp_path / "run" / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tasks.md", "docs/controllers.md", "docs/harness.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tasks.md", "docs/controllers.md", "docs/harness.md", "docs/rl.md"])
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
@@ -54,7 +55,11 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("page", "keywords"),
-    [("tasks", BipedSettings), ("tasks", CartSettings), ("controllers", BipedParameters), ("controllers", GaitDesign)],
+    [
+        *(("tasks", keywords) for keywords in (BipedSettings, CartSettings)),
+        *(("controllers", keywords) for keywords in (BipedParameters, GaitDesign)),
+        *(("rl", keywords) for keywords in (SacRecipe, LagrangianRecipe, ResidualRecipe)),
+    ],
 )
 def test_every_keyword_is_documented(page, keywords):
     text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
