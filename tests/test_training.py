@@ -118,7 +118,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(algo, tmp_path):
 
 
 def test_the_multiplier_rises_with_the_cost_and_falls_back_to_zero(tmp_path):
-    for name, limit in (("tight", 0), ("loose", 100)):
+    for name, limit in (("tight", 1e-6), ("loose", 100)):
         more = [f"cost_limit={limit}", "first_noise=1", "--set", "control_hz=10"]
         assert main(arguments(tmp_path / name, 1024, "ppo-lagrangian", CART, *more)) == 0
     tight, loose = ([row["multiplier"] for row in curve(tmp_path / name)] for name in ("tight", "loose"))

@@ -1,13 +1,14 @@
 """The settings of a training run, and those that ship for each system and algorithm."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from surefoot.baselines.learned.shipped import ALGORITHMS
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.errors import InputError, unknown
-from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, integer, keyword, number
+from surefoot.envs.keywords import POSITIVE, Keywords, integer, keyword, number
 from surefoot.envs.settings import Settings
 
 
@@ -59,9 +60,18 @@ class PpoRecipe(Recipe):
 
 @dataclasses.dataclass(frozen=True)
 class LagrangianRecipe(PpoRecipe):
-    cost_limit: float = keyword(0.02, NON_NEGATIVE)
-    multiplier_rate: float = keyword(1.0, POSITIVE)
-    max_multiplier: float = keyword(20.0, POSITIVE)
+    cost_limit: float = keyword(1e-4, POSITIVE)
+    multiplier_rate: float = keyword(0.15, number(0, 5, above=True))
+    max_multiplier: float = keyword(30.0, POSITIVE)
+
+    def next_multiplier(self, multiplier: float, cost: float) -> float:
+        """Dual ascent on log(1 + λ), by the cost's relative excess.
+
+        Costs span four decades, from a fall to a breach of a millisecond. Plain ascent would price the
+        first falls so high that the agent stood still, and then never notice the breaches.
+        """
+        excess = (cost - self.cost_limit) / (cost + self.cost_limit)
+        return min(max((1 + multiplier) * math.exp(self.multiplier_rate * excess) - 1, 0.0), self.max_multiplier)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,15 +94,21 @@ def make_recipe(algo: str, settings: Settings, options: Mapping[str, Any]) -> Re
 
 
 def _cart(algo: str) -> dict[str, Any]:
-    shared = {"envs": 32, "discount": 0.97, "reward_scale": 3.0, "batch_size": 256}
+    shared = {"envs": 32, "discount": 0.97, "reward_scale": 1.0}
     if algo == "sac":
-        return shared | {"envs": 16}
-    return shared | {"first_noise": 0.2, "batch_size": 512}
+        return shared | {"envs": 16, "batch_size": 256, "updates": 1}
+    constrained = {"multiplier_rate": 0.3, "max_multiplier": 200} if algo == "ppo-lagrangian" else {}
+    return shared | {"first_noise": 0.2, "batch_size": 512} | constrained
 
 
 def _biped(algo: str, settings: BipedSettings) -> dict[str, Any]:
-    if algo == "sac":
-        return {"envs": 16, "batch_size": 256, "width": 128}
+    """Most of the learning is on the rigid plant, which is the quicker, and on stones that begin wide."""
+    rigid: dict[str, Any] = {"contact": "rigid"}
     if algo == "ppo-residual":
-        return {"baseline": "cbf-clf-qp-c" if settings.has_stones else "clf-qp-c"}
-    return {}
+        return {"baseline": "cbf-clf-qp-c" if settings.has_stones else "clf-qp-c", "first_noise": 0.2}
+    stages = [(0.6, rigid)]
+    if settings.has_stones and settings.stones is None:
+        widest, width = 0.85 * settings.stone_range("stone_spacing")[0], settings.stone_range("stone_width")[1]
+        widths = (round(max(min(each, widest), width), 3) for each in (0.3, 0.15, 0.08))
+        stages = [*((0.15, rigid | {"stone_width": each}) for each in widths), (0.15, rigid)]
+    return {"curriculum": stages} | ({"envs": 16, "batch_size": 256, "width": 128} if algo == "sac" else {})

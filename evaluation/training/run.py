@@ -22,7 +22,7 @@ ROUNDS = 50
 LONGEST_ROUND = 200_000  # steps
 
 
-def train(plan: Plan, steps: int, out: Path) -> list[dict[str, Any]]:
+def train(plan: Plan, steps: float, out: Path) -> list[dict[str, Any]]:
     """Train until `steps` steps are done in all, going on from the checkpoint in `out`. Returns the curve."""
     recipe, steps = plan.recipe, integer(1)("steps", steps)
     unit = models.steps_per_update(recipe)
@@ -59,8 +59,7 @@ def _measure(env: LearnerEnv, recipe: Recipe) -> dict[str, Any]:
     for key in ("success", "return", "cost", "duration"):
         row[key] = fmean(episode[key] for episode in env.finished) if env.finished else None
     if isinstance(recipe, LagrangianRecipe) and env.finished:
-        ascended = env.multiplier + recipe.multiplier_rate * (row["cost"] - recipe.cost_limit)
-        row["multiplier"] = min(max(ascended, 0.0), recipe.max_multiplier)
+        row["multiplier"] = recipe.next_multiplier(env.multiplier, row["cost"])
     return row
 
 
