@@ -1,4 +1,4 @@
-# The commands that make every shipped gait and preset again. The Makefile includes this.
+# The commands that make every shipped gait, preset and agent again. The Makefile includes this.
 # A search resumes from its folder under runs/tune, so remove that to start afresh.
 
 SUREFOOT ?= $(BIN)/surefoot
@@ -56,3 +56,22 @@ preset-cart-reciprocal: $(INSTALLED)
 
 presets: $(addprefix preset-,stones stones-cbf-clf-qp stones-cbf-clf-qp-c flat flat-stiff flat-clf-qp flat-clf-qp-c \
 	cart cart-cbf-clf-qp cart-reciprocal)
+
+# make agent-TASK/ALGORITHM-SEED. Training resumes from its folder under runs/train.
+
+STEPS_SpringCartRandom-v0 = 5e5
+STEPS_BipedLoad-v0 = 2e6
+STEPS_BipedStonesLoad-v0 = 3e6
+agent-SpringCartRandom-v0/sac-%: STEPS_SpringCartRandom-v0 = 2.5e5
+
+define train
+agent-$(1)/$(2)-$(3): $$(INSTALLED)
+	$$(SUREFOOT) train $(1) --algo $(2) --seed $(3) --steps $$(STEPS_$(1)) --out runs/train/$(1)/$(2)-$(3)
+	mkdir -p assets/agents/$(1)
+	cp runs/train/$(1)/$(2)-$(3)/agent.npz assets/agents/$(1)/$(2)-$(3).npz
+agents: agent-$(1)/$(2)-$(3)
+endef
+
+$(foreach seed,0 1 2,$(eval $(call train,SpringCartRandom-v0,sac,$(seed))) \
+	$(foreach task,SpringCartRandom-v0 BipedLoad-v0 BipedStonesLoad-v0, \
+		$(foreach algo,ppo ppo-lagrangian ppo-residual,$(eval $(call train,$(task),$(algo),$(seed))))))

@@ -22,6 +22,7 @@ def make_model(recipe: Recipe, env: VecEnv, seed: int) -> PPO | SAC:
     shared: dict[str, Any] = {"gamma": recipe.discount, "batch_size": recipe.batch_size, "seed": seed, "device": "cpu"}
     if isinstance(recipe, SacRecipe):
         shared |= {"gradient_steps": recipe.updates, "buffer_size": recipe.buffer_size, "ent_coef": "auto_0.02"}
+        shared["target_entropy"] = recipe.target_entropy * math.prod(env.action_space.shape or ())
         return SAC("MlpPolicy", env, learning_starts=recipe.batch_size, policy_kwargs=network, **shared)
     assert isinstance(recipe, PpoRecipe)
     network["log_std_init"] = math.log(recipe.first_noise)

@@ -46,6 +46,7 @@ class Recipe(Keywords):
 @dataclasses.dataclass(frozen=True)
 class SacRecipe(Recipe):
     updates: int = keyword(4, integer(1))
+    target_entropy: float = keyword(-1.0, number())
     buffer_size: int = keyword(200_000, integer(1))
 
 
@@ -94,11 +95,12 @@ def make_recipe(algo: str, settings: Settings, options: Mapping[str, Any]) -> Re
 
 
 def _cart(algo: str) -> dict[str, Any]:
-    shared = {"envs": 32, "discount": 0.97, "reward_scale": 1.0}
+    """A rollout of PPO is a whole episode, so that every update meets the run-up to the limit."""
+    shared = {"envs": 16, "discount": 0.97, "reward_scale": 1.0}
     if algo == "sac":
-        return shared | {"envs": 16, "batch_size": 256, "updates": 1}
+        return shared | {"batch_size": 256, "updates": 1, "target_entropy": -3, "learning_rate": 2e-3}
     constrained = {"multiplier_rate": 0.3, "max_multiplier": 200} if algo == "ppo-lagrangian" else {}
-    return shared | {"first_noise": 0.2, "batch_size": 512} | constrained
+    return shared | {"first_noise": 0.2, "batch_size": 500, "rollout": 500, "epochs": 10} | constrained
 
 
 def _biped(algo: str, settings: BipedSettings) -> dict[str, Any]:
