@@ -5,7 +5,7 @@ CORE = $(VENV)/core-installed
 INSTALLED = $(VENV)/dev-installed
 PIP = $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint figures
+.PHONY: demo test lint figures leaderboard
 
 demo: $(CORE)
 	rm -rf runs/demo
@@ -29,6 +29,11 @@ figures: $(INSTALLED)
 	rm -rf runs/paper
 	$(BIN)/surefoot reproduce all --out runs/paper
 	$(BIN)/python docs/make_figures.py runs/paper
+
+leaderboard: $(INSTALLED)
+	rm -rf runs/benchmark
+	$(BIN)/surefoot benchmark --out runs/benchmark
+	$(BIN)/python docs/make_figures.py runs/benchmark
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

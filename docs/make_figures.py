@@ -1,4 +1,4 @@
-"""Rewrite the figures and tables in the docs from a folder made by `surefoot reproduce all`."""
+"""Rewrite the figures and tables in the docs from a folder of `surefoot reproduce all` or `surefoot benchmark`."""
 
 import re
 import shutil
@@ -12,7 +12,6 @@ from PIL import Image, ImageDraw
 import surefoot
 
 DOCS = Path(__file__).parent
-FIGURES = ("stones", "stones-mujoco-15kg", "load-rigid-epsilon0.01", "cart", "theorem")
 FRAME_HZ = 20
 
 
@@ -43,15 +42,17 @@ def animate(path: Path) -> None:
 
 
 def main(run: Path) -> None:
+    """The page says what it needs: its images, and its tables between comments."""
+    page = DOCS / ("leaderboard.md" if (run / "leaderboard.json").exists() else "results.md")
     (DOCS / "images").mkdir(exist_ok=True)
-    for name in FIGURES:
-        shutil.copy(run / "figures" / f"{name}.png", DOCS / "images")
-    animate(DOCS / "images" / "stones.gif")
+    for name in re.findall(r"\(images/(\S+\.png)\)", page.read_text("utf-8")):
+        shutil.copy(run / "figures" / name, DOCS / "images")
+    if page.name == "results.md":
+        animate(DOCS / "images" / "stones.gif")
 
     def table(found: re.Match[str]) -> str:
         return f"<!-- table {found[1]} -->\n{(run / 'tables' / f'{found[1]}.md').read_text('utf-8')}<!-- end -->"
 
-    page = DOCS / "results.md"
     page.write_text(re.sub(r"<!-- table (\S+) -->.*?<!-- end -->", table, page.read_text("utf-8"), flags=re.S), "utf-8")
 
 

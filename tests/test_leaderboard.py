@@ -34,7 +34,11 @@ def board(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("view", "policy", "keywords"),
-    [("own", "sac(seed=1)", {}), ("held_out", "sac(seed=1)", {"load": (2, 4)}), ("filtered", "filtered:sac(seed=1)", {})],
+    [
+        ("own", "sac(seed=1)", {}),
+        ("held_out", "sac(seed=1)", {"load": (2, 4)}),
+        ("filtered", "filtered:sac(seed=1)", {}),
+    ],
 )
 def test_a_cell_is_what_evaluate_measures(board, view, policy, keywords):
     cell, results = rows_in(board)["sac"][view][1], evaluate(CART, policy, 5, **keywords)
