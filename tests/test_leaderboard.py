@@ -28,7 +28,8 @@ def rows_in(folder):
 
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
-    assert benchmark(folder := tmp_path_factory.mktemp("board")) == 0
+    folder = tmp_path_factory.mktemp("board")
+    assert benchmark(folder) == 0
     return folder
 
 
