@@ -41,6 +41,8 @@ def make_baseline(name: str | os.PathLike[str], env: Any, **parameters: Any) -> 
     else:
         policy = build_baseline(str(name), system, settings, parameters)
     policy._refuse_other(system)
+    if not isinstance(env, str):
+        policy._set_rate(settings.control_hz)
 
     rate = max([policy.control_hz, *(loop.control_hz for loop in policy._inner_loops)])
     if isinstance(policy, Controller | Agent) and not isinstance(env, str) and settings.control_hz < rate:

@@ -12,6 +12,7 @@ class Terms(NamedTuple):
     """Which terms are robust, by the names of their bounds."""
     slacks: int = 1
     optimise: bool = True
+    adaptive: bool = False
 
 
 class Entry(NamedTuple):
@@ -22,7 +23,7 @@ class Entry(NamedTuple):
     @property
     def systems(self) -> tuple[str, ...]:
         """The constraints are those of ground contact, which the cart lacks."""
-        return ("biped",) if self.terms and self.terms.constraints else ("biped", "cart")
+        return ("biped",) if self.terms and self.terms.constraints and not self.terms.adaptive else ("biped", "cart")
 
 
 _CLF, _BARRIER, _CONTACT = "clf_bounds", "barrier_bounds", "contact_bounds"
@@ -44,6 +45,10 @@ BASELINES = {
         "robust CBF-CLF-QP with robust constraints",
         Terms(barriers=True, constraints=True, bounds=(_CLF, _BARRIER, _CONTACT)),
     ),
+    "adaptive-cbf-clf-qp": Entry(
+        "the same with an estimated model and planned steps; not in the paper",
+        Terms(barriers=True, constraints=True, bounds=(_CLF, _BARRIER, _CONTACT), adaptive=True),
+    ),
     "io-pd": Entry("input-output linearisation with linear feedback", Terms(optimise=False)),
     "zero": Entry("no action"),
     "random": Entry("uniform random actions"),
@@ -59,4 +64,7 @@ def find_baseline(name: str, system: str) -> Entry:
             f"{name} has contact constraints, which have no meaning on the {system}. "
             f"These work there: {', '.join(working)}."
         )
-    return BASELINES[name]
+    summary, terms = BASELINES[name]
+    if terms and terms.constraints and system == "cart":
+        terms = terms._replace(constraints=False, bounds=(_CLF, _BARRIER))
+    return Entry(summary, terms)

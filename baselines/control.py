@@ -83,6 +83,7 @@ def act(tick: Record, law: Record, action: Array) -> None:
         if not math.isfinite(effort):
             effort, tick.status = 0.0, FAILED
         action[i] = min(max(effort / law.input_limit, -1.0), 1.0)
+        tick.action[i] = action[i]
         totals.squared_error += tick.output[i] ** 2
     for i in range(tick.barriers):
         totals.min_distance = min(totals.min_distance, tick.distance[i])

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import qpsolvers
 
+from surefoot.baselines.adaptive.biped import AdaptiveBipedModel
+from surefoot.baselines.adaptive.cart import AdaptiveCartModel
 from surefoot.baselines.catalogue import Terms
 from surefoot.baselines.control import act, build_problem, linear_feedback, run_ticks
-from surefoot.baselines.models import NOMINAL_MODELS, NominalModel
+from surefoot.baselines.models import BipedModel, CartModel, NominalModel
 from surefoot.baselines.parameters import BOUNDS, Parameters
 from surefoot.baselines.policy import Baseline
 from surefoot.baselines.qp.active_set import solve, workspace_type
@@ -23,6 +25,13 @@ from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array, record
 
 _STATUS_NAMES = np.array(STATUSES, dtype=object)
+_MOST_SCALED = 0.95
+"""`bound_scale` takes no Δ2max beyond this. At 1, the worst case is that the input does nothing."""
+_MODELS = {"biped": (BipedModel, AdaptiveBipedModel), "cart": (CartModel, AdaptiveCartModel)}
+
+
+def model_type(system: str, terms: Terms) -> Any:
+    return _MODELS[system][terms.adaptive]
 
 
 class Diagnostics(NamedTuple):
@@ -54,7 +63,7 @@ class Controller(Baseline):
     def __init__(self, name: str, system: str, terms: Terms, parameters: Parameters):
         super().__init__(name, system)
         self._terms = terms
-        self._model: NominalModel = NOMINAL_MODELS[system](parameters)
+        self._model: NominalModel = model_type(system, terms)(parameters)
         model = self._model
         self.control_hz = model.control_hz
         self._tick_type = tick_type(model.outputs, model.barriers, model.constraints)
@@ -66,6 +75,7 @@ class Controller(Baseline):
     def parameters(self) -> dict[str, Any]:
         """Every gain and bound in force, as `make_baseline` takes them."""
         unused = [name for name in BOUNDS if name not in self._terms.bounds]
+        unused += [] if self._terms.bounds else ["bound_scale"]
         return {name: value for name, value in self._parameters.as_dict().items() if name not in unused}
 
     def set_bounds(self, **bounds: Any) -> None:
@@ -77,13 +87,18 @@ class Controller(Baseline):
         terms, epsilon = self._terms, parameters.epsilon
         law = np.zeros(1, law_type(self._model.barriers, self._model.constraints))
         law["optimise"], law["slacks"] = terms.optimise, terms.slacks
-        law["use_barriers"], law["use_constraints"] = terms.barriers, terms.constraints
-        law["feedback"] = parameters.kp / epsilon**2, parameters.kd / epsilon
+        law["use_barriers"], law["use_constraints"] = (
+            terms.barriers and getattr(parameters, "barriers", True),
+            terms.constraints,
+        )
+        law["feedback"] = parameters.feedback
         law["lyapunov_matrix"], law["decay_rate"] = design_clf(epsilon, parameters.kp, parameters.kd)
         law["reciprocal"] = parameters.barrier == "reciprocal"
         law["input_limit"] = self._model.input_limit
         for name in ("slack_weight", "barrier_gain", "barrier_rate", *terms.bounds):
             law[name] = getattr(parameters, name)
+        for name in terms.bounds:
+            law[name] = np.minimum(law[name] * parameters.bound_scale, np.maximum(law[name], (math.inf, _MOST_SCALED)))
         self._parameters, self._law = parameters, law
 
     @property
@@ -114,6 +129,15 @@ class Controller(Baseline):
         build_problem(tick, self._law[0])
         return to_qpsolvers(tick["problem"])
 
+    @property
+    def estimates(self) -> dict[str, Any]:
+        """What the adaptive controller makes of the plant: `load`, `force` and, on the biped, `load_offset`."""
+        self._last_ticks()
+        return {name: rows[0] if self._single else rows for name, rows in self._model.estimates(self._memories).items()}
+
+    def _set_rate(self, control_hz: float) -> None:
+        self._model.set_rate(control_hz)
+
     def _last_ticks(self) -> Array:
         if not len(self._ids):
             raise InputError("There has been no tick since the last reset. Call predict first.")
@@ -126,7 +150,7 @@ class Controller(Baseline):
 
     def _begin(self, index: int, seed: int | None) -> None:
         self._memories[index] = 0
-        self._ticks["totals"][index] = 0
+        self._ticks["totals"][index] = self._ticks["action"][index] = 0
         self._ticks["totals"]["min_distance"][index] = math.inf
 
     def _act(self, observations: Array, ids: Array) -> Array:

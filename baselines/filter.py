@@ -24,10 +24,12 @@ class Filter(Controller):
     """The controllers' QP without the CLF, in μ = u − the policy's u. It is an inner loop of a simulation."""
 
     def __init__(self, system: str, settings: Settings, overrides: Mapping[str, Any]):
-        parameters = load_parameters(system, settings, overrides)
+        parameters = load_parameters(system, settings, Terms(), overrides)
         bounds = tuple(name for name in ("barrier_bounds", "contact_bounds") if hasattr(parameters, name))
         terms = Terms(barriers=True, constraints=True, bounds=bounds, slacks=0)
         super().__init__("the safety filter", system, terms, parameters)
+        for name in bounds:  # with no gait it knows no phase, so it takes the widest of them
+            self._law[name] = self._law[name].max(axis=1, keepdims=True)
         for name in overrides:
             if name in _TRACKING:
                 raise unknown("parameter of the safety filter", name, ["preset", *self.parameters])

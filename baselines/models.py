@@ -42,17 +42,24 @@ class NominalModel(abc.ABC):
     def linearise_around(self, observations: Array, ids: Array, ticks: Array) -> None:
         """For a safety filter: fill the barriers and constraints, for u = the tick's feedforward + μ."""
 
+    def set_rate(self, control_hz: float) -> None:  # noqa: B027
+        """For a model that needs the length of a tick, and cannot read it from the observations."""
+
+    def estimates(self, memories: Array) -> dict[str, Array]:
+        """What it has learnt of each slot's plant."""
+        return {}
+
 
 class BipedModel(NominalModel):
-    parameters_type = BipedParameters
+    parameters_type: ClassVar[type[Parameters]] = BipedParameters
     control_hz = 1000
     outputs, barriers, constraints = 4, 2, 3
     has_ground = True
     memory_type = linearisation.MEMORY
 
-    def __init__(self, parameters: BipedParameters):
+    def __init__(self, parameters: BipedParameters, gait: Any = None):
         self.input_limit = float(biped_model().actuator_gear[0, 0])
-        self.gaits = load_gaits(parameters.gait)
+        self.gaits = load_gaits(gait or parameters.gait)
         self._model = np.zeros(1, linearisation.MODEL)
         self._model["links"] = nominal_links()
         self._model["barrier_shape"]["margin"] = parameters.barrier_margin
@@ -111,6 +118,3 @@ def _linearise_cart_around(
         tick.distance_drift[0], tick.distance_gain[0, 0] = -acceleration, -1.0 / mass
         tick.constraint_drift[0] = acceleration - TOP_SPEED_RATE * (TOP_SPEED - velocity)
         tick.constraint_gain[0, 0] = 1.0 / mass
-
-
-NOMINAL_MODELS: dict[str, Any] = {"biped": BipedModel, "cart": CartModel}

@@ -5,25 +5,31 @@ from typing import Any
 
 from surefoot.baselines.biped.gait import checked_gait
 from surefoot.baselines.qp.backends import COMPILED, checked_solver
+from surefoot.baselines.tick import PHASES
 from surefoot.envs.errors import InputError
+from surefoot.envs.jit import Array
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Rule, choice, finite_array, keyword, number
 
 BOUNDS = ("clf_bounds", "barrier_bounds", "contact_bounds")
 
 
-def _bounds(rows: int) -> Rule:
-    """One (Δ1max, Δ2max) for all of a term's rows, or one for each."""
+def _bounds(rows: int, phased: bool = False) -> Rule:
+    """One (Δ1max, Δ2max) for all of a term's rows, or one for each, or one for each phase and row."""
 
     def rule(name: str, value: Any) -> Any:
         pairs = finite_array(name, value)
-        if pairs.shape not in ((2,), (rows, 2)):
-            each = f", or {rows} such pairs" if rows > 1 else ""
+        if pairs.shape not in ((2,), (rows, 2)) and not (phased and pairs.shape == (PHASES, rows, 2)):
+            each = f", or {rows} such pairs" * (rows > 1) + f", or an array of shape {PHASES, rows, 2}" * phased
             raise InputError(f"{name} must be a pair (Δ1max, Δ2max){each}, not {value!r}.")
         if (pairs < 0).any() or (pairs[..., 1] >= 1).any():
             raise InputError(f"{name} needs Δ1max ≥ 0 and 0 ≤ Δ2max < 1, not {value!r}.")
-        return tuple(pairs.ravel().tolist()) if pairs.size == 2 else tuple(map(tuple, pairs.tolist()))
+        return _nested(pairs.ravel() if pairs.size == 2 else pairs)
 
     return rule
+
+
+def _nested(array: Array) -> tuple[Any, ...]:
+    return tuple(array.tolist() if array.ndim == 1 else map(_nested, array))
 
 
 def _each_barrier(each: Rule) -> Rule:
@@ -52,7 +58,13 @@ class Parameters(Keywords):
     barrier_margin: float = keyword(0.0, NON_NEGATIVE)
     clf_bounds: Any = keyword((0, 0), _bounds(1))
     barrier_bounds: Any = keyword((0, 0), _bounds(1))
+    bound_scale: float = keyword(1.0, NON_NEGATIVE)
     solver: str = keyword(COMPILED, checked_solver)
+
+    @property
+    def feedback(self) -> tuple[float, float]:
+        """K of μ = −Kη, for each output."""
+        return self.kp / self.epsilon**2, self.kd / self.epsilon
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,8 +72,9 @@ class BipedParameters(Parameters):
     barrier_gain: Any = keyword(100.0, _each_barrier(POSITIVE))
     barrier_rate: Any = keyword(50.0, _each_barrier(POSITIVE))
     barrier_margin: Any = keyword(0.0, _each_barrier(NON_NEGATIVE))
-    barrier_bounds: Any = keyword((0, 0), _bounds(2))
-    contact_bounds: Any = keyword((0, 0), _bounds(3))
+    clf_bounds: Any = keyword((0, 0), _bounds(1, phased=True))
+    barrier_bounds: Any = keyword((0, 0), _bounds(2, phased=True))
+    contact_bounds: Any = keyword((0, 0), _bounds(3, phased=True))
     gait: Any = keyword("nominal", checked_gait)
     blend: float = keyword(0.0, number(0, 1))
     far_radius: float = keyword(0.5, POSITIVE)

@@ -66,6 +66,9 @@ class Baseline(abc.ABC):
         """The actions for `predict`, which has no simulation to put inner loops in."""
         return self._act(observations, self._ids)
 
+    def _set_rate(self, control_hz: float) -> None:  # noqa: B027
+        """Tell it how often it will be called."""
+
     def _refuse_other(self, system: str) -> None:
         if system != self.system:
             raise InputError(

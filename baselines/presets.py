@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from surefoot.assets import PRESETS
-from surefoot.baselines.catalogue import find_baseline
-from surefoot.baselines.controller import Controller, refuse_unused_bounds
-from surefoot.baselines.models import NOMINAL_MODELS
+from surefoot.baselines.adaptive.parameters import ADAPTIVE_GAINS
+from surefoot.baselines.catalogue import Terms, find_baseline
+from surefoot.baselines.controller import Controller, model_type, refuse_unused_bounds
 from surefoot.baselines.parameters import BOUNDS, Parameters
 from surefoot.baselines.policy import Baseline, Random, Zero
 from surefoot.baselines.storage import read_json
@@ -22,7 +22,7 @@ def shipped_presets() -> list[str]:
 
 
 def default_preset(settings: Settings) -> str:
-    """The preset that all baselines share on a task. It depends on the kind of ground and on nothing else."""
+    """The paper's baselines share one on a task. It depends on the kind of ground and on nothing else."""
     if isinstance(settings, BipedSettings):
         return "stones" if settings.has_stones else "flat"
     return "cart"
@@ -53,13 +53,14 @@ def build_baseline(name: str, system: str, settings: Settings, overrides: Mappin
             raise InputError(f"{name} has no parameters, but was given {', '.join(overrides)}.")
         return Zero(name, system) if name == "zero" else Random(name, system)
     refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])
-    return Controller(name, system, terms, load_parameters(system, settings, overrides))
+    return Controller(name, system, terms, load_parameters(system, settings, terms, overrides))
 
 
-def load_parameters(system: str, settings: Settings, overrides: Mapping[str, Any]) -> Parameters:
+def load_parameters(system: str, settings: Settings, terms: Terms, overrides: Mapping[str, Any]) -> Parameters:
     overrides = dict(overrides)
-    source = overrides.pop("preset", default_preset(settings))
+    source = overrides.pop("preset", None if terms.adaptive else default_preset(settings))
     preset: dict[str, Any] = {"system": system, "parameters": {}} if source is None else read_preset(source)
     if preset["system"] != system:
         raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
-    return NOMINAL_MODELS[system].parameters_type.parse(preset["parameters"] | overrides)
+    defaults = ADAPTIVE_GAINS[system] if terms.adaptive else {}
+    return model_type(system, terms).parameters_type.parse(defaults | preset["parameters"] | overrides)

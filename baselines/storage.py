@@ -8,16 +8,9 @@ from typing import Any
 
 from surefoot.envs.errors import InputError
 
-VERSIONS = {
-    "gait": 1,
-    "preset": 1,
-    "summary": 1,
-    "reproduction": 1,
-    "tuning": 1,
-    "agent": 1,
-    "training": 1,
-    "leaderboard": 1,
-}
+VERSIONS = dict.fromkeys(
+    ("gait", "preset", "summary", "reproduction", "tuning", "agent", "training", "leaderboard", "sweep", "cell"), 1
+)
 
 
 def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,8 @@ from surefoot.baselines.qp.problem import problem_type
 from surefoot.envs.jit import record
 
 MAX_SLACKS = 2
+PHASES = 4
+"""Equal parts of a step's range of θ."""
 
 
 def tick_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
@@ -17,6 +19,9 @@ def tick_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
     return record(
         output=(outputs,),  # y
         output_rate=(outputs,),
+        output_drift=(outputs,),  # ÿ at μ = 0, which is zero but in the adaptive controller
+        shrinkage=float,  # the share of the bounds that an estimator has made needless
+        phase=int,  # which part of a step this is, for bounds that differ between them
         feedforward=(outputs,),  # u_ff
         input_map=(outputs, outputs),  # the inverse of the decoupling matrix L_g L_f y
         barriers=int,  # how many apply now
@@ -37,6 +42,7 @@ def tick_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
         virtual_gain=(outputs,),  # scratch
         problem=problem_type(outputs + max(MAX_SLACKS, barriers, constraints), rows),
         status=int,
+        action=(outputs,),  # it stays until the next tick's is chosen
         totals=TOTALS,
     )
 
@@ -60,7 +66,7 @@ def law_type(barriers: int, constraints: int) -> np.dtype:
         barrier_gain=(barriers,),
         barrier_rate=(barriers,),
         input_limit=float,
-        clf_bounds=(2,),
-        barrier_bounds=(barriers, 2),
-        contact_bounds=(constraints, 2),
+        clf_bounds=(PHASES, 1, 2),
+        barrier_bounds=(PHASES, barriers, 2),
+        contact_bounds=(PHASES, constraints, 2),
     )

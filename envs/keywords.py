@@ -95,6 +95,12 @@ def uncertain(end: Rule) -> Rule:
     return rule
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def choice(*options: str) -> Rule:
     """One of a few names."""
 

@@ -142,7 +142,7 @@ def _run(jobs: list[tuple[str, Job]], workers: int) -> Iterator[tuple[str, Episo
 def _gather(request: dict[str, Any], finished: Any) -> Results:
     rows: dict[str, list[dict[str, Any]]] = {label: [] for label in request["policies"]}
     traces = {}
-    for label, (row, trace) in finished:
+    for label, (row, trace, _) in finished:
         rate = request["policies"][label]["control_hz"]
         rows[label].append({"env": request["env"], "policy": label, **row, "control_hz": rate})
         if trace is not None:

@@ -3,17 +3,19 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.utils import seeding
 
+from surefoot.baselines.controller import Controller
 from surefoot.envs.episode import OUTCOMES, SUCCESS
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import InnerLoop, Simulation
 from surefoot.envs.systems import make_simulation
 from surefoot.evaluation.metrics import Metrics, measure
 from surefoot.evaluation.policies.driven import Driven
+from surefoot.evaluation.residuals import Monitor
 from surefoot.evaluation.trace import Recorder, Trace
 
 BATCH_SIZE = 64
@@ -28,11 +30,14 @@ class Job(NamedTuple):
     traced: Sequence[int] = ()
     batch_size: int = BATCH_SIZE
     metrics: Metrics | None = None
+    survey: bool = False
+    """Whether each episode reports the bounds that it needed."""
 
 
 class Episode(NamedTuple):
     row: dict[str, Any]
     trace: Trace | None
+    survey: Any = None
 
 
 class _Clock:
@@ -61,9 +66,12 @@ def run_job(job: Job) -> Iterator[Episode]:
     policy, waiting = job.policy, iter(job.seeds)
     size = min(job.batch_size, len(job.seeds)) if policy._batched else 1
     simulation = make_simulation(job.system, {"control_hz": policy.control_hz} | job.keywords, size)
+    policy._set_rate(simulation.settings.control_hz)
     policy._allocate(size)
     clock = _Clock()
     simulation.inner_loops = [_TimedLoop(loop, clock) for loop in policy._inner_loops]
+    robust = isinstance(policy, Controller) and policy._terms.bounds
+    monitor = Monitor(cast(Controller, policy), simulation, job.survey) if robust else None
     running: dict[int, tuple[int, float]] = {}  # slot: seed, and the clock when it began
     recorders: dict[int, Recorder] = {}
     actions = np.zeros((size, simulation.action_size))
@@ -73,6 +81,8 @@ def run_job(job: Job) -> Iterator[Episode]:
         if seed is not None:
             simulation.reset(index, seeding.np_random(seed)[0])
             policy._begin(index, seed)
+            if monitor:
+                monitor.begin(index)
             running[index] = seed, clock.seconds
             if job.metrics or seed in job.traced:
                 recorders[index] = Recorder(simulation, policy, index)
@@ -89,16 +99,20 @@ def run_job(job: Job) -> Iterator[Episode]:
         while not len(ended):
             actions[:] = clock.call(policy._act, simulation.observations, ids)
             simulation.step(actions, ids)
+            if monitor:
+                monitor.add(ids)
             for recorder in recorders.values():
                 recorder.add(actions)
             ended = ids[simulation.over()[ids]]
         for index in ended.tolist():
             seed, began = running.pop(index)
             row = {"seed": seed} | _measure(simulation, policy, index, clock.seconds - began)
+            row |= monitor.metrics(index) if monitor else {}
             trace = recorders.pop(index).finish() if index in recorders else None
             row |= measure(job.metrics, trace, row) if job.metrics and trace else {}
             row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
-            yield Episode(row, trace if seed in job.traced else None)
+            survey = monitor.surveys[index].copy() if monitor and job.survey else None
+            yield Episode(row, trace if seed in job.traced else None, survey)
             start(index)
 
 

@@ -49,9 +49,37 @@ def make_parser() -> argparse.ArgumentParser:
     _add_set(gait, "a keyword of the design, such as step_length=0.5 or speed=0.8")
 
     _add_tune(command("tune", "search a baseline's gains and bounds on training seeds"))
+    _add_calibrate(command("calibrate", "compute a robust baseline's bounds from a task's uncertainty"))
+    _add_sweep(command("sweep", "measure success against one or two keywords or parameters"))
     _add_train(command("train", "train an agent with stable-baselines3"))
     _add_benchmark(command("benchmark", "run every policy on every task, for the leaderboard"))
     return parser
+
+
+def _add_calibrate(calibrate: argparse.ArgumentParser) -> None:
+    calibrate.add_argument("env", metavar="ENV", help=_ENV_HELP)
+    calibrate.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=_BASELINE_HELP)
+    calibrate.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for preset.json")
+    calibrate.add_argument("--coverage", type=float, metavar="SHARE", help="of whole episodes (default: 0.95)")
+    calibrate.add_argument("--episodes", type=int, metavar="N", help="in each round, and the check (default: 100)")
+    calibrate.add_argument("--rounds", type=int, metavar="N", help="of measuring and fitting (default: 6)")
+    calibrate.add_argument("--seed", type=int, metavar="S", help="first training seed (default and least: 1000000)")
+    calibrate.add_argument("--only", nargs="+", default=[], metavar="BOUNDS", help="fit just these")
+    _add_set(calibrate, _KEYWORD_HELP)
+    _add_workers(calibrate)
+
+
+def _add_sweep(sweep: argparse.ArgumentParser) -> None:
+    sweep.add_argument("env", metavar="ENV", help=_ENV_HELP)
+    sweep.add_argument("--policy", action="append", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP)
+    sweep.add_argument(
+        "--vary", action="extend", nargs="+", required=True, metavar="KEY=VALUES", help="load=0,5,10 or load=0:10:3"
+    )
+    sweep.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes or extends it")
+    _add_episodes(sweep)
+    _add_set(sweep, _KEYWORD_HELP)
+    _add_normalization(sweep)
+    _add_workers(sweep)
 
 
 def _add_train(train: argparse.ArgumentParser) -> None:

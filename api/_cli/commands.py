@@ -2,6 +2,8 @@
 
 import dataclasses
 from argparse import Namespace
+from pathlib import Path
+from typing import Any
 
 from surefoot.baselines.catalogue import BASELINES
 from surefoot.envs.errors import InputError, import_extra
@@ -44,7 +46,7 @@ def run_reproduce(arguments: Namespace) -> None:
     from surefoot.evaluation.experiments.reproduce import reproduce
 
     claims = reproduce(arguments.experiment, arguments.out, arguments.episodes, arguments.seed, _workers(arguments))
-    print(f"{claims.as_text()}\n\nReport: {arguments.out / 'report.html'}")
+    _show([claims], arguments.out)
 
 
 def run_report(arguments: Namespace) -> None:
@@ -52,10 +54,13 @@ def run_report(arguments: Namespace) -> None:
     from surefoot.evaluation.leaderboard.report import LEADERBOARD, write_leaderboard_report
     from surefoot.evaluation.report.run import write_run_report
     from surefoot.evaluation.store import read_run
+    from surefoot.evaluation.sweep.report import SWEEP, write_sweep_report
 
     folder = arguments.folder
     if (folder / MANIFEST).exists():
         write_reproduction_report(folder)
+    elif (folder / SWEEP).exists():
+        write_sweep_report(folder)
     elif (folder / LEADERBOARD).exists():
         write_leaderboard_report(folder)
     else:
@@ -82,12 +87,36 @@ def run_gait(arguments: Namespace) -> None:
 def run_tune(arguments: Namespace) -> None:
     from surefoot.evaluation.tuning.search import Budget, tune
 
-    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(Budget)}
-    budget = Budget.parse({name: value for name, value in given.items() if value is not None})
-    search = arguments.env, arguments.policy, arguments.out, budget
+    search = arguments.env, arguments.policy, arguments.out, _gathered(Budget, arguments)
     preset = tune(*search, only=arguments.only, gait_design=arguments.gait_design, workers=_workers(arguments))
     print(f"Success on fresh training seeds: {preset['tuning']['training_success']:.1%}")
     print(f"Evaluate it with: --policy {arguments.out / 'preset.json'}")
+
+
+def run_calibrate(arguments: Namespace) -> None:
+    from surefoot.evaluation.report.tables import percent
+    from surefoot.evaluation.tuning.calibration import Request, calibrate
+
+    subject = arguments.env, parse_assignments(arguments.set), arguments.policy, arguments.out
+    preset = calibrate(*subject, _gathered(Request, arguments), arguments.only, _workers(arguments))
+    for name, bounds in preset["parameters"].items():
+        if name.endswith("_bounds"):
+            print(f"{name} = {bounds}")
+    check = preset["calibration"]
+    print(
+        f"On {check['episodes']} fresh episodes, the bounds covered {percent(check['covered'])} of the "
+        f"{percent(check['coverage'])} asked for: at least {percent(check['covered_at_least'])}, with 95% confidence.\n"
+        f"The QP was always feasible in {percent(check['always_feasible'])}, and {percent(check['training_success'])} "
+        f"succeeded.\nEvaluate it with: --policy {arguments.out / 'preset.json'}"
+    )
+
+
+def run_sweep(arguments: Namespace) -> None:
+    from surefoot.evaluation.sweep.run import parse_axes, sweep
+
+    subject = arguments.env, parse_assignments(arguments.set), arguments.policy, parse_axes(arguments.vary)
+    episodes = arguments.episodes, arguments.seed
+    _show(sweep(*subject, arguments.out, *episodes, arguments.normalization, _workers(arguments)), arguments.out)
 
 
 def run_train(arguments: Namespace) -> None:
@@ -116,8 +145,17 @@ def run_benchmark(arguments: Namespace) -> None:
     from surefoot.evaluation.leaderboard.run import benchmark
 
     chosen = arguments.env, arguments.policy, arguments.out, arguments.episodes, arguments.seed
-    tables = benchmark(*chosen, arguments.normalization, _workers(arguments))
-    print(*(table.as_text() for table in tables), f"Report: {arguments.out / 'report.html'}", sep="\n\n")
+    _show(benchmark(*chosen, arguments.normalization, _workers(arguments)), arguments.out)
+
+
+def _show(tables: list[Table], folder: Path) -> None:
+    print(*(table.as_text() for table in tables), f"Report: {folder / 'report.html'}", sep="\n\n")
+
+
+def _gathered(kind: Any, arguments: Namespace) -> Any:
+    """A set of keywords from the flags of the same names."""
+    given = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(kind)}
+    return kind.parse({name: value for name, value in given.items() if value is not None})
 
 
 def _workers(arguments: Namespace) -> int:

@@ -11,6 +11,7 @@ from surefoot.baselines.biped.gait import (
     evaluate_gait,
     phase_of,
 )
+from surefoot.baselines.tick import PHASES
 from surefoot.envs.biped.dynamics import (
     DYNAMICS,
     LINKS,
@@ -52,14 +53,14 @@ def linearise(observations: Array, ids: Array, models: Array, gaits: Array, memo
     for index in ids:
         observation, memory, tick = observations[index], memories[index], ticks[index]
         stance = 0 if observation[STANCE] > 0.0 else 1
-        _read_state(observation, stance, model)
+        read_state(observation, stance, model)
         if not memory.planned or stance != memory.stance or observation[STEP_TIME] < memory.step_time:
-            _plan_step(observation, gaits, model, memory.gait)
+            plan_step(observation, gaits, model, memory.gait)
         memory.planned, memory.stance, memory.step_time = True, stance, observation[STEP_TIME]
 
         linearise_outputs(memory.gait, model, tick)
-        _torques(model, stance, tick)
-        _safety_terms(observation, model, tick)
+        fill_torques(model, stance, tick)
+        safety_terms(observation, model, tick)
 
 
 @kernel
@@ -69,7 +70,7 @@ def linearise_around(observations: Array, ids: Array, models: Array, ticks: Arra
     for index in ids:
         observation, tick = observations[index], ticks[index]
         stance = 0 if observation[STANCE] > 0.0 else 1
-        _read_state(observation, stance, model)
+        read_state(observation, stance, model)
         model.drift[0] = -model.dynamics.bias[0]
         for i in range(1, 5):
             motor = joint_index(stance, i) - 3
@@ -78,11 +79,11 @@ def linearise_around(observations: Array, ids: Array, models: Array, ticks: Arra
                 model.gain[k, motor] = k == i
             solve_mass(model.dynamics, model.gain[:, motor])
         solve_mass(model.dynamics, model.drift)
-        _safety_terms(observation, model, tick)
+        safety_terms(observation, model, tick)
 
 
 @kernel
-def _safety_terms(observation: Array, model: Record, tick: Record) -> None:
+def safety_terms(observation: Array, model: Record, tick: Record) -> None:
     _contact_constraints(model, tick)
     foot, moving = model.dynamics.swing_foot, model.swing_acceleration
     _affine_acceleration(foot, model, moving.drift, moving.gain)
@@ -90,7 +91,7 @@ def _safety_terms(observation: Array, model: Record, tick: Record) -> None:
 
 
 @kernel
-def _read_state(observation: Array, stance: int, model: Record) -> None:
+def read_state(observation: Array, stance: int, model: Record) -> None:
     """Take q and q̇, and the dynamics there.
 
     A soft impact takes some milliseconds, in which the measured q̇ is not that of a pinned foot. So just
@@ -107,7 +108,7 @@ def _read_state(observation: Array, stance: int, model: Record) -> None:
 
 
 @kernel
-def _plan_step(observation: Array, gaits: Array, model: Record, gait: Record) -> None:
+def plan_step(observation: Array, gaits: Array, model: Record, gait: Record) -> None:
     length = observation[STONES + CENTRE] if observation[STONES + WIDTH] > 0.0 else NOMINAL_STEP
     choose_gait(gaits, length, gait)
     blend_start(gait, model.angles, model.rates, model.blend)
@@ -116,7 +117,11 @@ def _plan_step(observation: Array, gaits: Array, model: Record, gait: Record) ->
 @kernel
 def linearise_outputs(gait: Record, model: Record, tick: Record) -> None:
     """From the model's q, q̇ and dynamics, fill y and ẏ, and q̈ as a function of μ."""
-    evaluate_gait(gait, phase_of(model.angles), model.curve)
+    phase, start, end = phase_of(model.angles), gait.phase_range[0], gait.phase_range[1]
+    evaluate_gait(gait, phase, model.curve)
+    tick.phase = 0
+    while tick.phase < PHASES - 1 and phase > start + (tick.phase + 1) * (end - start) / PHASES:
+        tick.phase += 1
     for i in range(4):
         tick.output[i] = model.angles[1 + i] - model.curve.value[i]
         tick.output_rate[i] = model.rates[1 + i] - model.curve.slope[i] * phase_of(model.rates)
@@ -149,7 +154,7 @@ def _accelerations(model: Record) -> None:
 
 
 @kernel
-def _torques(model: Record, stance: int, tick: Record) -> None:
+def fill_torques(model: Record, stance: int, tick: Record) -> None:
     """u = M q̈ + bias, in the order of the actuators."""
     mass_matrix = model.dynamics.mass_matrix
     for i in range(1, 5):

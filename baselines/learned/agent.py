@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from surefoot.baselines.catalogue import find_baseline
-from surefoot.baselines.controller import Controller
+from surefoot.baselines.controller import Controller, model_type
 from surefoot.baselines.learned.network import ACTIVATIONS, Layer, forward
 from surefoot.baselines.learned.view import Residual, View
-from surefoot.baselines.models import NOMINAL_MODELS
 from surefoot.baselines.policy import Baseline
 from surefoot.baselines.storage import check_stamp, stamp, write_whole
 from surefoot.envs.errors import InputError
@@ -69,9 +68,9 @@ def make_view(system: str, residual: dict[str, Any] | None) -> View:
     """`residual` holds its baseline's parameters in full, so that a later preset cannot change the agent."""
     if residual is None:
         return View(system)
-    name, parameters = residual["baseline"], NOMINAL_MODELS[system].parameters_type.parse(residual["parameters"])
-    terms = find_baseline(name, system).terms
+    terms = find_baseline(name := residual["baseline"], system).terms
     assert terms is not None
+    parameters = model_type(system, terms).parameters_type.parse(residual["parameters"])
     return View(system, Residual(Controller(name, system, terms, parameters), residual["scale"]))
 
 

@@ -1,7 +1,7 @@
 """Control barrier functions for distances g ≥ 0 of relative degree two, through h = γb g + ġ ≥ 0."""
 
 from surefoot.baselines.qp.problem import BARRIER
-from surefoot.baselines.terms.robust import add_robust_rows
+from surefoot.baselines.terms.robust import add_robust_rows, bounds_now
 from surefoot.envs.jit import Record, kernel
 
 
@@ -29,6 +29,6 @@ def add_barriers(tick: Record, law: Record) -> None:
         drift = law.barrier_gain[i] * tick.distance_rate[i] + tick.distance_drift[i]
         for j in range(len(gain)):
             gain[j] = -tick.distance_gain[i, j]
-        additive, multiplicative = law.barrier_bounds[i, 0] * scale, law.barrier_bounds[i, 1]
+        additive, multiplicative = bounds_now(law.barrier_bounds, tick, i)
         known = -law.barrier_rate[i] * value * scale
-        add_robust_rows(tick.problem, known, -drift, gain, additive, multiplicative, BARRIER, i)
+        add_robust_rows(tick.problem, known, -drift, gain, additive * scale, multiplicative, BARRIER, i)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surefoot.baselines.qp.problem import TRACKING
-from surefoot.baselines.terms.robust import add_robust_rows
+from surefoot.baselines.terms.robust import add_robust_rows, bounds_now
 from surefoot.envs.jit import Array, Record, kernel
 
 
@@ -29,7 +29,7 @@ def evaluate_clf(tick: Record, law: Record) -> None:
         by_error = matrix[0, 0] * error + matrix[0, 1] * rate
         by_rate = matrix[1, 0] * error + matrix[1, 1] * rate
         tick.lyapunov += error * by_error + rate * by_rate
-        tick.lyapunov_drift += 2.0 * by_error * rate
+        tick.lyapunov_drift += 2.0 * (by_error * rate + by_rate * tick.output_drift[i])
         tick.lyapunov_gain[i] = 2.0 * by_rate
 
 
@@ -38,6 +38,6 @@ def add_clf(tick: Record, law: Record) -> None:
     """V̇ + (c3/ε) V ≤ δ. The two robust rows share a slack, or have one each."""
     problem, first = tick.problem, tick.problem.count
     known = tick.lyapunov_drift + law.decay_rate * tick.lyapunov
-    add_robust_rows(problem, known, 0.0, tick.lyapunov_gain, law.clf_bounds[0], law.clf_bounds[1], TRACKING, 0)
+    add_robust_rows(problem, known, 0.0, tick.lyapunov_gain, *bounds_now(law.clf_bounds, tick, 0), TRACKING, 0)
     problem.rows[first, problem.inputs] = -1.0
     problem.rows[first + 1, problem.inputs + law.slacks - 1] = -1.0

@@ -1,7 +1,7 @@
 """Constraints on the input: those that depend on the model, and saturation, which does not."""
 
 from surefoot.baselines.qp.problem import CONTACT, SATURATION, add_row
-from surefoot.baselines.terms.robust import add_robust_rows
+from surefoot.baselines.terms.robust import add_robust_rows, bounds_now
 from surefoot.envs.jit import Record, kernel
 
 
@@ -9,7 +9,7 @@ from surefoot.envs.jit import Record, kernel
 def add_constraints(tick: Record, law: Record) -> None:
     """μ_c = A_c u − b_c ≤ 0."""
     for i in range(tick.constraints):
-        additive, multiplicative = law.contact_bounds[i, 0], law.contact_bounds[i, 1]
+        additive, multiplicative = bounds_now(law.contact_bounds, tick, i)
         drift, gain = tick.constraint_drift[i], tick.constraint_gain[i]
         add_robust_rows(tick.problem, 0.0, drift, gain, additive, multiplicative, CONTACT, i)
 

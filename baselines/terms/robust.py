@@ -23,3 +23,10 @@ def add_robust_rows(
     """
     for scale in (1.0 + multiplicative, 1.0 - multiplicative):
         add_row(problem, gain, scale, -(known + additive + scale * drift), priority, term)
+
+
+@kernel
+def bounds_now(bounds: Array, tick: Record, term: int) -> tuple[float, float]:
+    """A term's (Δ1max, Δ2max) on this tick."""
+    kept = 1.0 - tick.shrinkage
+    return kept * bounds[tick.phase, term, 0], kept * bounds[tick.phase, term, 1]

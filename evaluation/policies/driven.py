@@ -16,6 +16,7 @@ class Driven(Protocol):
     _batched: bool
     _inner_loops: Sequence[InnerLoop]
 
+    def _set_rate(self, control_hz: float) -> None: ...
     def _allocate(self, size: int) -> None: ...
     def _begin(self, index: int, seed: int | None) -> None: ...
     def _act(self, observations: Array, ids: Array) -> Array: ...
@@ -28,6 +29,9 @@ class Filtered:
         self._policy, self._guard = policy, guard
         self.name, self.control_hz, self._batched = f"filtered:{policy.name}", policy.control_hz, policy._batched
         self._inner_loops: Sequence[InnerLoop] = [*policy._inner_loops, guard]
+
+    def _set_rate(self, control_hz: float) -> None:
+        self._policy._set_rate(control_hz)
 
     def _allocate(self, size: int) -> None:
         self._policy._allocate(size)

@@ -35,6 +35,9 @@ class UserPolicy:
             if shape != space.shape:
                 raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}.")
 
+    def _set_rate(self, control_hz: float) -> None:
+        pass
+
     def _allocate(self, size: int) -> None:
         assert size == 1
 

@@ -31,10 +31,10 @@ def make_figure(rows: int, columns: int, height: float, width: float = 10, **opt
 def add_legend(figure: Figure, labels: Sequence[str]) -> None:
     handles = [Line2D([], [], color=colour(index), linewidth=2) for index in range(len(labels))]
     columns = max(1, min(len(labels), 120 // (max(map(len, labels)) + 8)))
-    figure.legend(handles, map(_shortened, labels), loc="outside upper center", ncols=columns)
+    figure.legend(handles, map(shortened, labels), loc="outside upper center", ncols=columns)
 
 
-def _shortened(label: str) -> str:
+def shortened(label: str) -> str:
     return label if len(label) <= 60 else f"{label[:29]}…{label[-30:]}"
 
 
@@ -44,7 +44,7 @@ def success_bars(axes: Axes, policies: Mapping[str, dict[str, Any]], colours: Se
         error = [[100 * (rate - low)], [100 * (high - rate)]]
         axes.barh(index, 100 * rate, 0.65, color=colour(colours[index] if colours else index), xerr=error, capsize=3)
         axes.annotate(percent(rate), (100 * high, index), (6, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(policies)), map(_shortened, policies))
+    axes.set_yticks(range(len(policies)), map(shortened, policies))
     axes.set(xlim=(0, 114), xticks=range(0, 101, 25), ylim=(len(policies) - 0.5, -0.5), xlabel="success, %")
     axes.grid(axis="y", visible=False)
 

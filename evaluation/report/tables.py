@@ -13,6 +13,7 @@ class Metric(NamedTuple):
     scale: float = 1
 
 
+_OUTSIDE = ("outside_clf_bounds", "outside_barrier_bounds", "outside_contact_bounds")
 _METRICS = (
     Metric("mean duration, s", "duration", "mean"),
     Metric("mean steps", "steps", "mean"),
@@ -28,6 +29,10 @@ _METRICS = (
     Metric("mean cost of transport", "cost_of_transport", "mean"),
     Metric("QP failures, mean ticks in an episode", "qp_failures", "mean"),
     Metric("of those, the solver's own", "solver_failures", "mean"),
+    Metric("ticks on which the CLF's residual left its bounds, %", "outside_clf_bounds", "mean", 100),
+    Metric("the same for a barrier's, %", "outside_barrier_bounds", "mean", 100),
+    Metric("the same for a contact constraint's, %", "outside_contact_bounds", "mean", 100),
+    Metric("episodes in which the guarantee applied, %", "guarantee_applied", "mean", 100),
     Metric("ticks on which the safety filter intervened, %", "filter_interventions", "mean", 100),
     Metric("infeasible ticks of the safety filter, mean in an episode", "filter_infeasible", "mean"),
 )
@@ -80,12 +85,22 @@ def results_table(summary: dict[str, Any]) -> Table:
         ]
         for label, policy in summary["policies"].items()
     ]
+    if any(key in _OUTSIDE for policy in summary["policies"].values() for key in policy["metrics"]):
+        header[5:5] = ["ticks outside bounds", "guarantee applied"]
+        for row, policy in zip(rows, summary["policies"].values(), strict=True):
+            row[5:5] = _bounds_cells(policy["metrics"])
     if any("normalization" in policy for policy in summary["policies"].values()):
         header.append("normalisation")
         for row, policy in zip(rows, summary["policies"].values(), strict=True):
             row.append(policy.get("normalization", "n/a") or "none")
     caption = f"{summary['env']}: {summary['episodes']} episodes from seed {summary['seed']}"
     return Table("results", caption, header, rows)
+
+
+def _bounds_cells(metrics: dict[str, Any]) -> list[str]:
+    outside = [f"{key.split('_')[1]} {percent(v['mean'])}" for key, v in metrics.items() if key in _OUTSIDE]
+    applied = metrics.get("guarantee_applied")
+    return [", ".join(outside) or "n/a", percent(applied["mean"]) if applied else "n/a"]
 
 
 def metrics_table(summary: dict[str, Any]) -> Table:

@@ -99,8 +99,11 @@ def _cart(algo: str) -> dict[str, Any]:
     shared = {"envs": 16, "discount": 0.97, "reward_scale": 1.0}
     if algo == "sac":
         return shared | {"batch_size": 256, "updates": 1, "target_entropy": -3, "learning_rate": 2e-3}
-    constrained = {"multiplier_rate": 0.3, "max_multiplier": 200} if algo == "ppo-lagrangian" else {}
-    return shared | {"first_noise": 0.2, "batch_size": 500, "rollout": 500, "epochs": 10} | constrained
+    own = {
+        "ppo-lagrangian": {"multiplier_rate": 0.3, "max_multiplier": 200},
+        "ppo-residual": {"residual_scale": 0.8, "first_noise": 0.1, "last_noise": 0.03},
+    }
+    return shared | {"first_noise": 0.2, "batch_size": 500, "rollout": 500, "epochs": 10} | own.get(algo, {})
 
 
 def _biped(algo: str, settings: BipedSettings) -> dict[str, Any]:

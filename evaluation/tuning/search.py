@@ -150,7 +150,7 @@ def _trial(study: Study, seeds: range, point: Array) -> dict[str, float]:
     for keywords in study.tasks:
         settings = parse_settings(study.system, keywords)
         policy = build_baseline(study.baseline, study.system, settings, parameters | {"preset": None})
-        for row, _ in run_job(Job(study.system, keywords, policy, seeds)):
+        for row, *_ in run_job(Job(study.system, keywords, policy, seeds)):
             scores.append(score(row, getattr(settings, "steps", 0)))
             successes.append(row["success"])
     return {"score": float(np.mean(scores)), "success": float(np.mean(successes))}

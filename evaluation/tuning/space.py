@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surefoot.baselines.adaptive.parameters import PLANNED
 from surefoot.baselines.biped.gait import describe_gaits
 from surefoot.baselines.biped.gait_design import GaitDesign, design_gait
-from surefoot.baselines.catalogue import BASELINES
 from surefoot.baselines.controller import Controller
 from surefoot.baselines.storage import stamp
 from surefoot.envs.errors import InputError, unknown
@@ -37,6 +37,25 @@ def _linear(low: float, high: float) -> Axis:
 
 _SHARE = _linear(0, 0.9)
 _FEEDBACK = {"epsilon": Axis(0.01, 0.3), "kd": Axis(0.3, 4)}
+_PLANNER = {
+    "reserve": _linear(0.05, 0.7),
+    "braking": _linear(0, 0.3),
+    "swing_time": _linear(0.2, 0.6),
+    "haste": _linear(0, 0.12),
+    "pitch_hold": _linear(0, 0.95),
+    "flat_reserve": _linear(0.05, 0.7),
+    "flat_step": _linear(0.25, 0.6),
+    "pitch": _linear(-0.1, 0.4),
+    "pitch_per_length": _linear(-0.5, 1.5),
+    "stance_knee": _linear(0.05, 0.8),
+    "landing_knee": _linear(0.05, 0.8),
+    "push_off": _linear(-2, 4),
+    "push_off_per_shift": _linear(0, 60),
+    "knee_hold": _linear(0, 1.5),
+    "landing_slip": _linear(-0.4, 0.6),
+    "clearance": [_linear(0.01, 0.15)] * 2,
+    "swing_lead": [_linear(-0.2, 0.2)] * 2,
+}
 _AXES: dict[str, dict[str, Any]] = {
     "biped": {
         **_FEEDBACK,
@@ -53,6 +72,7 @@ _AXES: dict[str, dict[str, Any]] = {
         "min_normal_force": _linear(31.4, 200),
         "max_friction_ratio": _linear(0.3, 0.8),
         "contact_bounds": [[Axis(5, 300), _SHARE]] * 3,
+        **_PLANNER,
     },
     "cart": {
         **_FEEDBACK,
@@ -83,11 +103,10 @@ class Space:
     """
 
     def __init__(self, controller: Controller, only: Sequence[str], gait_design: bool):
-        terms = BASELINES[controller.name].terms
-        assert terms is not None
-        self._fixed = controller.parameters
+        terms, self._fixed = controller._terms, controller.parameters
         idle = [*(() if terms.barriers else _BARRIERS), *(() if terms.constraints else _CONSTRAINTS)]
         idle += [] if terms.optimise else ["slack_weight"]
+        idle += ["blend"] if self._fixed.get("gait") == PLANNED else _PLANNER
         axes = _AXES[controller.system]
         usable = [name for name in axes if name in self._fixed and name not in idle]
         for name in only:
@@ -115,7 +134,7 @@ class Space:
 
 
 def _single_design(parameters: dict[str, Any]) -> dict[str, Any]:
-    gaits = describe_gaits(parameters["gait"]) if "gait" in parameters else []
+    gaits = describe_gaits(parameters["gait"]) if parameters.get("gait", PLANNED) != PLANNED else []
     if len(gaits) != 1 or "design" not in gaits[0]:
         raise InputError("Tuning a gait's design needs the biped, and one gait made by `surefoot gait`.")
     return gaits[0]["design"]

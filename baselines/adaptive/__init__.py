@@ -1,0 +1,1 @@
+"""The adaptive controller: estimators that correct the nominal models, and a planner of steps."""

@@ -1,0 +1,1 @@
+"""Success against one or two keywords or parameters."""
