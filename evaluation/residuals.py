@@ -1,7 +1,8 @@
 """How far the true plant departs from what each robust row assumed.
 
 A row's residual is the true value of its virtual input ν less the nominal one. The row's promise holds while
-that is at most Δ1max + Δ2max |ν|. Rates come from the controller's next tick, and forces from the true plant.
+that is at most Δ1max + Δ2max |ν|. An infeasible tick promises nothing.
+Rates come from the controller's next tick, and forces from the true plant.
 """
 
 import math
@@ -19,7 +20,7 @@ from surefoot.envs.simulation import Simulation
 TERMS = {"clf_bounds": "clf", "barrier_bounds": "barrier", "contact_bounds": "contact"}
 CLF, BARRIER, CONTACT = range(len(TERMS))
 MOST_ROWS = 3
-FACTORS = np.arange(10) / 10
+FACTORS = np.arange(19) / 20
 """The values of Δ2max for which a survey finds the Δ1max that was needed."""
 
 _CELLS = (len(TERMS), PHASES, MOST_ROWS)
@@ -122,7 +123,10 @@ def _follow(tick: Record, law: Record, period: float, watch: Record, survey: Arr
         if watch.barriers:
             _count(watch, BARRIER, left)
     watch.infeasible |= tick.status != SOLVED and not watch.failed
-    watch.predicted, watch.barriers = smooth and not watch.failed, tick.barriers * law.use_barriers
+    watch.predicted, watch.barriers = (
+        smooth and tick.status == SOLVED and not watch.failed,
+        tick.barriers * law.use_barriers,
+    )
 
     for i in range(len(tick.output)):
         watch.lyapunov_gain[i] = tick.lyapunov_gain[i]

@@ -62,7 +62,7 @@ def _add_calibrate(calibrate: argparse.ArgumentParser) -> None:
     calibrate.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for preset.json")
     calibrate.add_argument("--coverage", type=float, metavar="SHARE", help="of whole episodes (default: 0.95)")
     calibrate.add_argument("--episodes", type=int, metavar="N", help="in each round, and the check (default: 100)")
-    calibrate.add_argument("--rounds", type=int, metavar="N", help="of measuring and fitting (default: 6)")
+    calibrate.add_argument("--rounds", type=int, metavar="N", help="of measuring and fitting (default: 4)")
     calibrate.add_argument("--seed", type=int, metavar="S", help="first training seed (default and least: 1000000)")
     calibrate.add_argument("--only", nargs="+", default=[], metavar="BOUNDS", help="fit just these")
     _add_set(calibrate, _KEYWORD_HELP)

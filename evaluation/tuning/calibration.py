@@ -19,14 +19,12 @@ from surefoot.envs.keywords import Keywords, integer, keyword, number
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import FIRST_TRAINING_SEED, NAMESPACE, TASKS, task_name
 from surefoot.evaluation.parsing import parse_policy
-from surefoot.evaluation.residuals import FACTORS, TERMS
+from surefoot.evaluation.residuals import TERMS
 from surefoot.evaluation.rollout import Episode, Job, collect
 from surefoot.evaluation.statistics import CONFIDENCE
 from surefoot.evaluation.store import make_folder
+from surefoot.evaluation.tuning.covering import fit_bounds
 from surefoot.evaluation.workers import checked_workers, in_parallel
-
-PHASES_PAY = 0.75
-"""A term gets bounds for each phase if that cuts its mean margin to this share."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Request(Keywords):
     coverage: float = keyword(0.95, number(0.5, 0.9999))
     episodes: int = keyword(100, integer(10, 1_000_000))
     """In each round, and in the check."""
-    rounds: int = keyword(6, integer(1, 100))
+    rounds: int = keyword(4, integer(1, 100))
     seed: int = keyword(FIRST_TRAINING_SEED, integer(FIRST_TRAINING_SEED))
 
     def __post_init__(self) -> None:
@@ -68,47 +66,21 @@ def calibrate(
     rows = {term: controller._law[term].shape[2] for term in only or controller._terms.bounds}
     bounds = {term: np.zeros((1, count, 2)) for term, count in rows.items()}
     controller._set_law(dataclasses.replace(controller._parameters, bound_scale=1, **_as_parameters(bounds)))
-    surveys = []
+    rounds = []
     for round_ in tqdm(range(request.rounds), "calibrate", unit="round", disable=None):
-        surveys.append([episode.survey for episode in run(round_)])
-        # Bounds change the motion, and so the residuals. Pooling rounds and raising the aim keep that from swinging.
-        aim = 0.5 + (request.coverage - 0.5) * min((round_ + 1) / max(request.rounds - 2, 1), 1)
-        controller.set_bounds(**_as_parameters(fit_bounds(np.concatenate(surveys[(round_ + 1) // 2 :]), rows, aim)))
+        rounds.append(run(round_))
+        # Bounds change the motion, and so the residuals. Pooling the later rounds keeps that loop from swinging.
+        pooled = [episode for episodes in rounds[len(rounds) // 2 :] for episode in episodes]
+        # On its way to a fall the robot flails, and bounds that covered that would leave no QP feasible.
+        sound = [episode for episode in pooled if episode.row["success"]]
+        surveys = np.array([episode.survey for episode in (sound if len(sound) >= len(pooled) / 4 else pooled)])
+        controller.set_bounds(**_as_parameters(fit_bounds(surveys, rows, request.coverage)))
 
     asked = {"env": NAMESPACE + task_name(env), "keywords": keywords, "policy": policy, "only": only}
     checked = _check([episode.row for episode in run(request.rounds)], list(rows))
     preset = {"system": task.system, "baseline": name, "parameters": controller.parameters}
     write_json("preset", out / "preset.json", preset := preset | {"calibration": asked | request.as_dict() | checked})
     return preset
-
-
-def fit_bounds(surveys: Array, rows: dict[str, int], coverage: float) -> dict[str, Array]:
-    """For each term, (Δ1max, Δ2max) by (phase, row), with one phase where more do not pay.
-
-    Each Δ1max is its median need plus z spreads. One z serves all, and is the least that covers whole episodes.
-    """
-    chosen = {}
-    for term, count in rows.items():
-        cells = {field: surveys[field][:, list(TERMS).index(term), :, :count] for field in surveys.dtype.names or ()}
-        pooled = {field: (np.max if field == "needed" else np.sum)(v, 1, keepdims=True) for field, v in cells.items()}
-        (whole_margin, *whole), (phased_margin, *phased) = (_cheapest(each, coverage) for each in (pooled, cells))
-        chosen[term] = phased if phased_margin < PHASES_PAY * whole_margin else whole
-
-    middles = {term: np.median(needs, axis=0) for term, (needs, _) in chosen.items()}
-    spreads = {term: np.quantile(needs, 0.9, axis=0) - middles[term] for term, (needs, _) in chosen.items()}
-    spreads = {term: np.maximum(spread, 0.05 * spread.max() + 1e-9) for term, spread in spreads.items()}
-    scores = [((needs - middles[term]) / spreads[term]).max(axis=(1, 2)) for term, (needs, _) in chosen.items()]
-    z = np.sort(np.max(scores, axis=0))[min(math.ceil((len(surveys) + 1) * coverage - 1e-9), len(surveys)) - 1]
-    return {term: np.stack([np.maximum(middles[term] + z * spreads[term], 0), chosen[term][1]], -1) for term in rows}
-
-
-def _cheapest(cells: dict[str, Array], coverage: float) -> tuple[float, Array, Array]:
-    """Pick each cell's Δ2max for the least margin. Returns the sum of those, each episode's need, and the Δ2max."""
-    additive = np.quantile(cells["needed"], coverage, axis=0)
-    margins = additive * cells["scale"].sum(axis=0)[..., None] + FACTORS * cells["size"].sum(axis=0)[..., None]
-    best = margins.argmin(axis=-1)
-    needs = np.take_along_axis(cells["needed"], best[None, ..., None], -1)[..., 0]
-    return float(margins.min(axis=-1).sum()), needs, FACTORS[best]
 
 
 def _as_parameters(bounds: dict[str, Array]) -> dict[str, Any]:
