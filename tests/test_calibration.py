@@ -22,6 +22,7 @@ def test_the_cart_s_residuals_are_those_of_a_plain_loop():
     barrier, mu = (np.array([getattr(tick, name)[0] for _, tick in ticks]) for name in ("barriers", "virtual_input"))
     nominal = policy.parameters["barrier_gain"] * np.array([0, *(seen[1] for seen, _ in ticks[:-1])]) + mu  # −ḣ
     outside = -np.diff(barrier) * 100 - nominal[:-1] > bounds[0] + bounds[1] * abs(nominal[:-1])
+    outside = outside[[tick.status == "solved" for _, tick in ticks[:-1]]]
     (row,) = evaluate(CART, policy, 1, 2).episodes
     assert 0 < outside.mean() == pytest.approx(row["outside_barrier_bounds"]) and row["guarantee_applied"] == 0
 

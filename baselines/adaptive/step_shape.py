@@ -57,6 +57,8 @@ def shape_step(step: Record, shift: float, style: Record, leg: float, gait: Reco
         points[0, k] = start + k * interval - points[1, k] / 2 - leaning
     points[2, 5], points[3, 5] = swing - swing_knee / 2 - pitch, swing_knee
     points[2, 4], points[3, 4] = points[2, 5] - interval * swing_slope, swing_knee
+    for i in range(4):  # the last gait must not linger, even in the rounding
+        points[i, 0] = points[i, 1] = 0.0
     blend_start(gait, step.angles, step.rates, 1.0)
     _pass_via_points(step, style, leg, gait)
 
