@@ -57,7 +57,7 @@ class Filter(Controller):
     def _metrics(self, index: int) -> dict[str, float]:
         tally = self.tallies[index]
         return {
-            "filter_interventions": float(tally["interventions"] / tally["ticks"]),
+            "filter_interventions": float(tally["interventions"] / max(tally["ticks"], 1)),
             "filter_infeasible": int(tally["infeasible"]),
         }
 

@@ -1,15 +1,28 @@
 """Surefoot's JSON files. Each names its format and version."""
 
+import contextlib
 import json
-import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from surefoot.envs.errors import InputError
 
 VERSIONS = dict.fromkeys(
-    ("gait", "preset", "summary", "reproduction", "tuning", "agent", "training", "leaderboard", "sweep", "cell"), 1
+    (
+        "gait",
+        "preset",
+        "summary",
+        "progress",
+        "reproduction",
+        "tuning",
+        "agent",
+        "training",
+        "leaderboard",
+        "sweep",
+        "cell",
+    ),
+    1,
 )
 
 
@@ -62,11 +75,18 @@ def write_json(kind: str, path: Path, content: Mapping[str, Any]) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    with writing_whole(path) as file:
+        file.write(content)
+
+
+@contextlib.contextmanager
+def writing_whole(path: Path) -> Iterator[IO[bytes]]:
     """Write a file whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_bytes(content)
+        with partial.open("wb") as file:
+            yield file
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

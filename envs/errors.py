@@ -10,6 +10,14 @@ class InputError(ValueError):
     """A value, name or file that Surefoot cannot use. The message names it and says what would do."""
 
 
+class RunError(RuntimeError):
+    """Work that failed for a cause other than its input."""
+
+
+class PolicyWarning(RuntimeWarning):
+    """A user's policy raised an error or returned NaN in some episodes of a run."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = list(valid)

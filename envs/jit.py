@@ -4,6 +4,7 @@ import functools
 import hashlib
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
@@ -34,7 +35,11 @@ def kernel(function: Function) -> Function:
     callee from another. The cache is filed by name, so the name carries a digest of all the sources.
     """
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    try:  # beside the source or, if that is read-only, in the user's cache folder
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        warnings.warn("No folder can hold compiled code, so every run compiles. Set NUMBA_CACHE_DIR.", stacklevel=1)
+        return cast(Function, numba.njit(error_model="numpy")(function))
 
 
 @functools.cache

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tqdm.auto import tqdm
 
 from surefoot.baselines.storage import read_json, write_json
-from surefoot.evaluation.harness import Evaluation
-from surefoot.evaluation.workers import in_parallel
+from surefoot.envs.errors import PolicyWarning
+from surefoot.evaluation.evaluation import Evaluation
+from surefoot.evaluation.policies.user import policy_faults
+from surefoot.evaluation.workers import Pool
 
 
 class Cell(NamedTuple):
@@ -21,31 +24,37 @@ class Cell(NamedTuple):
     normalization: Any
 
     def prepare(self) -> Evaluation:
-        return Evaluation(self.task, {"": self.policy}, self.seeds, self.keywords, normalization=self.normalization)
+        policies = {self.policy: self.policy}
+        return Evaluation(self.task, policies, self.seeds, self.keywords, normalization=self.normalization, traced=0)
 
 
-def measure_cells(cells: Sequence[Cell], out: Path, workers: int) -> Iterator[dict[str, Any]]:
-    """Each cell's summary, in order. Those that `out/cells` already holds are not run again."""
-    return iter(
-        tqdm(in_parallel(_measure, [(cell, out / "cells") for cell in cells], workers), total=len(cells), unit="cell")
-    )
+def measure_cells(cells: Sequence[Cell], out: Path, pool: Pool) -> list[dict[str, Any]]:
+    """Each cell's summary. Those that `out/cells` already holds are not run again."""
+    paths = [_path(cell.prepare(), out) for cell in cells]
+    summaries = {i: read_json("cell", path)["summary"] for i, path in enumerate(paths) if path and path.exists()}
+    first = {path or i: i for i, path in reversed(list(enumerate(paths)))}  # equal cells are run once
+    missing = sorted(i for i in first.values() if i not in summaries)
+    finished = pool.unordered(_measure, (cells[i].prepare() for i in missing))
+    for position, summary in tqdm(finished, total=len(missing), unit="cell"):
+        summaries[missing[position]] = summary
+        if path := paths[missing[position]]:
+            write_json("cell", path, {"summary": summary})
+    measured = [summaries[first[path or i]] for i, path in enumerate(paths)]
+    for fault in policy_faults(zip((cell.policy for cell in cells), measured, strict=True)):
+        warnings.warn(fault, PolicyWarning, stacklevel=2)
+    return measured
 
 
-def _measure(job: tuple[Cell, Path]) -> dict[str, Any]:
+def _path(evaluation: Evaluation, out: Path) -> Path | None:
     """A cell is filed under all that decides it. A user's own code may have changed, so its cells are not kept."""
-    evaluation = job[0].prepare()
-    (description,) = evaluation.request["policies"].values()
-    path = job[1] / f"{hashlib.sha256(json.dumps(evaluation.request, sort_keys=True).encode()).hexdigest()[:20]}.json"
-    if description["baseline"] is not None and path.exists():
-        return read_json("cell", path)["summary"]
+    (policy,) = evaluation.request["policies"].values()
+    decisive = json.dumps(evaluation.request | {"policies": policy}, sort_keys=True).encode()
+    return out / "cells" / f"{hashlib.sha256(decisive).hexdigest()[:20]}.json" if policy["baseline"] else None
 
-    results = evaluation.run(traced=0)
+
+def _measure(evaluation: Evaluation) -> dict[str, Any]:
+    results = evaluation.run()
     (summary,) = results.summary["policies"].values()
-    summary = {key: value for key, value in summary.items() if key not in ("parameters", "filter")}
-    summary |= {
-        "won": "".join(str(row["success"]) for row in results.episodes),
-        "versions": results.summary["versions"],
-    }
-    if description["baseline"] is not None:
-        write_json("cell", path, {"summary": summary})
-    return summary
+    won = "".join(str(row["success"]) for row in results._table.rows())
+    kept = {key: value for key, value in summary.items() if key not in ("parameters", "filter")}
+    return kept | {"won": won, "versions": results.summary["versions"]}

@@ -31,7 +31,7 @@ def measure(metrics: Metrics, trace: Trace, taken: Mapping[str, Any]) -> dict[st
     """None, which says that a metric does not apply, becomes NaN."""
     values = {}
     for name, metric in metrics.items():
-        if name in (*taken, "env", "policy", "control_hz"):
+        if name in (*taken, "env", "policy", "control_hz", "error"):
             raise InputError(f"{name} is already a column of the results. Give the metric another name.")
         value = metric(trace)
         if not (value is None or isinstance(value, numbers.Real | np.bool_)):

@@ -1,33 +1,48 @@
 """The results of an evaluation."""
 
-import dataclasses
+import functools
 import os
 from pathlib import Path
 from typing import Any, Self
 
+from surefoot.envs.errors import InputError
+from surefoot.evaluation.episode_table import EpisodeTable
 from surefoot.evaluation.report.tables import results_table
-from surefoot.evaluation.store import claim_folder, read_run, write_run
-from surefoot.evaluation.trace import Trace
+from surefoot.evaluation.store import PROGRESS, Traces, locked, read_run, refuse_other_run, write_run
 
 
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Results:
-    """What `surefoot.evaluate` returns. Printing it gives the table. docs/harness.md lists the fields."""
+    """What `surefoot.evaluate` returns. Printing it gives the table. docs/harness.md lists the fields.
 
-    summary: dict[str, Any]
-    """As in `summary.json`."""
-    episodes: list[dict[str, Any]]
-    """The rows of `episodes.csv`, with None where a metric does not apply."""
-    traces: dict[tuple[str, int], Trace]
-    """The time series of the first episodes, by policy and seed."""
+    Attributes:
+        summary: As in `summary.json`.
+        traces: The time series of the first episodes, by policy and seed.
+    """
+
+    def __init__(self, summary: dict[str, Any], table: EpisodeTable, traces: Traces):
+        self.summary, self._table, self.traces = summary, table, traces
+
+    @functools.cached_property
+    def episodes(self) -> list[dict[str, Any]]:
+        """The rows of `episodes.csv`, with None where a metric does not apply. They are read on first use."""
+        return list(self._table.rows())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the data and the report. A folder that holds another run is refused."""
+        with locked(path := Path(folder)):
+            refuse_other_run(path, self.summary)
+            own = self.summary.get("own_metrics") or any(
+                p["baseline"] is None for p in self.summary["policies"].values()
+            )
+            if (path / PROGRESS).exists() or (own and (path / "summary.json").exists()):
+                raise InputError(f"{path} already holds a run that may be another one. Choose another folder.")
+            self._write(path)
+
+    def _write(self, folder: Path) -> None:
         from surefoot.evaluation.report.run import write_run_report  # matplotlib is slow to import
 
-        claim_folder(Path(folder), self.summary)
-        write_run(Path(folder), self.summary, self.episodes, self.traces)
-        write_run_report(Path(folder), self.summary, self.traces)
+        write_run(folder, self.summary, self._table, self.traces)
+        write_run_report(folder, self.summary, self.traces)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:

@@ -9,12 +9,13 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from surefoot.baselines.controller import Controller
-from surefoot.envs.episode import OUTCOMES, SUCCESS
+from surefoot.envs.episode import CRASH_COST, OUTCOMES, SUCCESS
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import InnerLoop, Simulation
 from surefoot.envs.systems import make_simulation
 from surefoot.evaluation.metrics import Metrics, measure
 from surefoot.evaluation.policies.driven import Driven
+from surefoot.evaluation.policies.user import PolicyFault
 from surefoot.evaluation.residuals import Monitor
 from surefoot.evaluation.trace import Recorder, Trace
 
@@ -63,7 +64,7 @@ class _TimedLoop:
 
 def run_job(job: Job) -> Iterator[Episode]:
     """Yield episodes as they end. A slot takes the next seed at once, so the batch stays full."""
-    policy, waiting = job.policy, iter(job.seeds)
+    policy, waiting = job.policy, map(int, job.seeds)
     size = min(job.batch_size, len(job.seeds)) if policy._batched else 1
     simulation = make_simulation(job.system, {"control_hz": policy.control_hz} | job.keywords, size)
     policy._set_rate(simulation.settings.control_hz)
@@ -96,19 +97,26 @@ def run_job(job: Job) -> Iterator[Episode]:
     while running:
         ids = np.array(sorted(running))
         ended = ids[:0]
+        fault: tuple[str, ...] = ()
         while not len(ended):
-            actions[:] = clock.call(policy._act, simulation.observations, ids)
+            try:
+                actions[:] = clock.call(policy._act, simulation.observations, ids)
+            except PolicyFault as error:  # only a policy that runs alone raises it
+                actions[:], fault = 0, error.args
             simulation.step(actions, ids)
             if monitor:
                 monitor.add(ids)
             for recorder in recorders.values():
                 recorder.add(actions)
-            ended = ids[simulation.over()[ids]]
+            ended = ids if fault else ids[simulation.over()[ids]]
         for index in ended.tolist():
             seed, began = running.pop(index)
             row = {"seed": seed} | _measure(simulation, policy, index, clock.seconds - began)
             row |= monitor.metrics(index) if monitor else {}
             trace = recorders.pop(index).finish() if index in recorders else None
+            if fault:
+                row |= {"success": 0, "outcome": fault[0], "cost": row["cost"] + CRASH_COST, "error": fault[1]}
+                trace = trace and trace | {"outcome": np.array(fault[0])}
             row |= measure(job.metrics, trace, row) if job.metrics and trace else {}
             row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
             survey = monitor.surveys[index].copy() if monitor and job.survey else None

@@ -2,15 +2,15 @@
 
 import collections
 import math
-from collections.abc import Sequence
-from statistics import NormalDist, fmean
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
 from typing import Any
 
 from scipy.special import bdtr
 
 CONFIDENCE = 0.95
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
-_NOT_METRICS = ("env", "policy", "seed", "success", "outcome", "control_hz")
+_NOT_METRICS = ("env", "policy", "seed", "success", "outcome", "control_hz", "error")
 
 
 def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
@@ -36,19 +36,28 @@ def paired_difference(first: Sequence[int], second: Sequence[int]) -> dict[str, 
     }
 
 
-def summarise(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """One policy's statistics. A metric is taken over the episodes that have it."""
-    successes = sum(row["success"] for row in rows)
-    metrics = {}
-    for name in rows[0]:
-        values = [row[name] for row in rows if row[name] is not None]
-        if values and name not in _NOT_METRICS:
-            metrics[name] = {"mean": fmean(values), "min": min(values), "max": max(values)}
+def summarise(rows: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """One policy's statistics, in one pass. A metric is taken over the episodes that have it."""
+    outcomes: collections.Counter[str] = collections.Counter()
+    seen: dict[str, list[float]] = {}  # count, sum, least, most
+    errors: dict[str, str] = {}
+    for row in rows:
+        outcomes[row["outcome"]] += 1
+        if row.get("error") and not errors:
+            errors["first_error"] = f"Episode {row['seed']}: {row['error']}"
+        for name, value in row.items():
+            if value is not None and name not in _NOT_METRICS:
+                count, total, least, most = seen.get(name) or (0, 0.0, value, value)
+                seen[name] = [count + 1, total + value, min(least, value), max(most, value)]
+    successes, episodes = outcomes["success"], outcomes.total()
     return {
-        "episodes": len(rows),
+        "episodes": episodes,
         "successes": successes,
-        "success_rate": successes / len(rows),
-        "success_interval": list(wilson_interval(successes, len(rows))),
-        "outcomes": dict(collections.Counter(row["outcome"] for row in rows).most_common()),
-        "metrics": metrics,
-    }
+        "success_rate": successes / episodes,
+        "success_interval": list(wilson_interval(successes, episodes)),
+        "outcomes": dict(outcomes.most_common()),
+        "metrics": {
+            name: {"mean": min(max(total / count, least), most), "min": least, "max": most}
+            for name, (count, total, least, most) in seen.items()
+        },
+    } | errors

@@ -1,25 +1,89 @@
-"""Spreading work over local processes."""
+"""Spreading work over this process, local processes or a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+import concurrent.futures as futures
+import contextlib
+import itertools
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
-import joblib
+import loky
 
+from surefoot.envs.errors import InputError, RunError
 from surefoot.envs.keywords import integer
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+MOST_DEATHS = 3
+"""Workers may die this often in a row, with nothing finished in between, before the work is given up."""
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool:
+    """Runs everything in this process. Its subclasses have workers, which get all they need with each item."""
+
+    size = 1
+    in_process = True
+
+    def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
+        """Yield each item's index and result, as it is finished."""
+        return enumerate(map(function, items))
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return [result for _, result in sorted(self.unordered(function, items), key=lambda pair: pair[0])]
+
+
+class LocalPool(Pool):
+    in_process = False
+
+    def __init__(self, size: int):
+        self.size = size
+
+    def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
+        """Items are drawn a few at a time, so memory stays flat. Those of a worker that dies are run again."""
+        waiting, deaths = enumerate(items), 0
+        unfinished: dict[int, Item] = {}
+        while True:
+            executor = loky.get_reusable_executor(self.size, timeout=20, initializer=_ignore_ctrl_c, env=_ONE_THREAD)
+            try:
+                running = {executor.submit(function, item): index for index, item in unfinished.items()}
+                while True:
+                    for index, item in itertools.islice(waiting, 2 * self.size - len(running)):
+                        unfinished[index] = item
+                        running[executor.submit(function, item)] = index
+                    if not running:
+                        return
+                    done = next(futures.as_completed(running))
+                    result, index, deaths = done.result(), running.pop(done), 0
+                    del unfinished[index]
+                    yield index, result
+            except loky.process_executor.TerminatedWorkerError as error:
+                if (deaths := deaths + 1) == MOST_DEATHS:
+                    raise RunError(f"A worker died {deaths} times in a row: {error}") from error
+            finally:
+                if unfinished:
+                    executor.shutdown(kill_workers=True)
+
+
+def _ignore_ctrl_c() -> None:
+    """The parent gets it too, and stops the workers."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
 
 def all_cores() -> int:
-    return int(joblib.cpu_count())
+    return int(loky.cpu_count())
 
 
-def checked_workers(workers: int) -> int:
-    return int(integer(1, 4096)("workers", workers))
+@contextlib.contextmanager
+def open_pool(workers: int, cluster: Any = None) -> Iterator[Pool]:
+    workers = integer(1, 4096)("workers", workers)
+    if cluster is None:
+        yield LocalPool(workers) if workers > 1 else Pool()
+        return
+    if workers > 1:
+        raise InputError("Give workers or a cluster, not both. A cluster brings its own workers.")
+    from surefoot.evaluation.cluster import connect
 
-
-def in_parallel(function: Callable[[Item], Result], items: Sequence[Item], workers: int) -> Iterator[Result]:
-    """Yield `function(item)` for each item, in order. With one worker, all runs in this process."""
-    pool = joblib.Parallel(checked_workers(workers), return_as="generator", batch_size=1, max_nbytes=None)
-    return iter(pool(joblib.delayed(function)(item) for item in items))
+    with connect(cluster) as pool:
+        yield pool

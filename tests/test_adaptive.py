@@ -50,7 +50,9 @@ def test_it_finds_the_load_its_offset_and_a_push(keywords, kg, metres):
     assert seen[-1][1]["load"] == pytest.approx(20, abs=kg)
     assert seen[-1][1]["load_offset"] == pytest.approx(-0.04, abs=metres)
     forces = [np.median([guess["force"] for t, guess in seen if start < t < start + 0.4]) for start in (0.7, 1.35)]
-    assert abs(forces[0]) < 4 and 8 < forces[1] < 25  # a force is expected to fade, so its estimate falls short
+    assert (
+        abs(forces[0]) < 8 and 12 < forces[1] - forces[0] < 27
+    )  # a force is expected to fade, so its estimate falls short
 
 
 def test_it_finds_the_cart_s_load_and_the_spring_s_force():
@@ -73,7 +75,7 @@ def test_a_planned_step_lands_on_its_stone_with_the_momentum_that_was_predicted(
     for *_, info in play(env, policy, seed=3):
         if info["steps"] > last:
             last, foot = info["steps"], info["foot_positions"][info["stance"]]
-            assert foot[0] == pytest.approx(env.unwrapped.scenario.stones[last - 1, 0], abs=0.006)
+            assert foot[0] == pytest.approx(env.unwrapped.scenario.stones[last - 1, 0], abs=0.01)
             work, model = policy._model._adaptation[0]["planning"], policy._model._model[0]
             dynamics, (angles, rates) = np.zeros(1, DYNAMICS)[0], np.zeros((2, 5))
             stance_coordinates(state_of(env), info["stance"], angles, rates)

@@ -37,13 +37,14 @@ def test_a_run_comes_back_as_it_was(tmp_path):
     ("change", "named"),
     [
         ({"seed": 1}, "seed"),
-        ({"load": 1}, "settings"),
-        ({"control_hz": 50}, "parameters"),
+        ({"load": 1}, r"settings \(load\)"),
+        ({"episodes": 1}, "more episodes"),
+        ({"control_hz": 50}, "control_hz"),
         ({"policies": "random"}, "other policies"),
     ],
 )
 def test_another_run_s_folder_is_refused_and_untouched(tmp_path, change, named):
-    run = {"env": CART, "policies": "zero", "episodes": 1, "out": tmp_path}
+    run = {"env": CART, "policies": "zero", "episodes": 2, "out": tmp_path}
     evaluate(**run), evaluate(**run)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     with pytest.raises(surefoot.InputError, match=named):

@@ -144,8 +144,7 @@ def test_overrides_objects_and_repeats_get_labels_of_their_own():
         ((CART, 3), "not 3"),
         ((CART, "zero", 0), "episodes must be at least 1"),
         ((CART, "zero", 1, -1), "seed must be at least 0"),
-        ((CART, lambda _: [np.nan], 1, 4), "lambda, episode 4.*NaN"),
-        ((CART, lambda _: [0, 0]), r"shape \(1,\), not \(2,\)"),
+        ((CART, lambda _: [0, 0], 1, 4), r"lambda, episode 4.*shape \(1,\), not \(2,\)"),
         ((CART, surefoot.make_baseline("zero", "Biped-v0")), "made for the biped"),
     ],
 )

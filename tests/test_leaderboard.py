@@ -10,7 +10,7 @@ from scipy.stats import mannwhitneyu
 
 from surefoot._cli import main
 from surefoot.assets import AGENTS
-from surefoot.evaluation.harness import Evaluation
+from surefoot.evaluation.evaluation import Evaluation
 from surefoot.evaluation.leaderboard.aggregate import interquartile_mean, probability_of_improvement, success_interval
 from surefoot.evaluation.leaderboard.entrants import held_out_load
 from surefoot.evaluation.statistics import wilson_interval
@@ -65,7 +65,7 @@ def test_a_user_s_seeds_join_as_one_row_and_nothing_is_run_twice(board, tmp_path
     monkeypatch.setattr(Evaluation, "run", lambda self, **options: runs.append(self) or run(self, **options))
     assert benchmark(folder, "--policy", pattern := str(tmp_path / "mine-*"), "--policy=clf-qp(epsilon=0.1)") == 0
     assert rows_in(folder)[pattern]["own"] == rows_in(board)["ppo"]["own"][::2]
-    assert {each.request["policies"][""]["parameters"]["epsilon"] for each in runs} == {0.1}
+    assert {p["parameters"]["epsilon"] for each in runs for p in each.request["policies"].values()} == {0.1}
     assert benchmark(folder, "--seed=1") == 2
 
 

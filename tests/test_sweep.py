@@ -58,4 +58,4 @@ def test_axes_in_text():
 )
 def test_a_mistake_is_named_before_any_work(flags, named, tmp_path, capsys):
     assert sweep(tmp_path / "out", "--policy=cbf-clf-qp", "--vary", *flags.split()) == 2
-    assert named in capsys.readouterr().err and not (tmp_path / "out").exists()
+    assert named in capsys.readouterr().err and not (tmp_path / "out" / "cells").exists()

@@ -2,22 +2,48 @@
 
 import importlib
 import sys
+import warnings
+from argparse import Namespace
 from collections.abc import Sequence
+from typing import Any
 
 from surefoot._cli.arguments import make_parser
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, PolicyWarning, RunError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0, 1 for a run that failed or had faults, 2 for a mistake in the input, or 130 after Ctrl-C."""
     arguments = make_parser().parse_args(argv)
-    # Only now, so that --help loads neither MuJoCo nor Numba.
-    commands = importlib.import_module("surefoot._cli.commands")
+    resumes = getattr(arguments, "out", None) and arguments.command not in ("gait", "calibrate")
+    again = " The same command goes on from here." if resumes else ""
+    status, messages = 1, []
     try:
-        getattr(commands, f"run_{arguments.command}")(arguments)
+        if not (messages := _run(arguments)):
+            return 0
     except InputError as error:
-        print(f"surefoot {arguments.command}: error: {error}", file=sys.stderr)
-        return 2
+        status, messages = 2, [f"error: {error}"]
+    except (OSError, RunError) as error:
+        messages = [f"error: {str(error).rstrip('.')}.{again}"]
     except KeyboardInterrupt:
-        print(f"surefoot {arguments.command}: interrupted", file=sys.stderr)
-        return 130
-    return 0
+        status, messages = 130, [f"interrupted.{again}"]
+    for message in messages:
+        print(f"surefoot {arguments.command}: {message}", file=sys.stderr)
+    return status
+
+
+def _run(arguments: Namespace) -> list[str]:
+    """Returns the faults of users' policies, which a run survives."""
+    # Only now, so that --help loads neither MuJoCo nor Numba.
+    commands, faults, show = importlib.import_module("surefoot._cli.commands"), [], warnings.showwarning
+
+    def note(message: Any, category: type[Warning], *where: Any) -> None:
+        if category is PolicyWarning:
+            faults.append(f"error: {message}")
+        else:
+            show(message, category, *where)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PolicyWarning)
+        warnings.showwarning = note  # type: ignore[assignment]
+        getattr(commands, f"run_{arguments.command}")(arguments)
+    return faults

@@ -150,3 +150,4 @@ def _add_set(parser: argparse.ArgumentParser, summary: str, flag: str = "--set")
 
 def _add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, metavar="N", help="processes to use (default: all cores)")
+    parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to run on instead")

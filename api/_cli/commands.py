@@ -1,7 +1,9 @@
 """What each command does. Each imports what it needs, so that none waits for the others' libraries."""
 
+import contextlib
 import dataclasses
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +39,7 @@ def run_evaluate(arguments: Namespace) -> None:
     parse_settings(task.system, task.keywords | keywords)  # so that none can pass for an argument below
     run = arguments.env, arguments.policy, arguments.episodes, arguments.seed
     own = {"metrics": list(map(import_attribute, arguments.metric)), "normalization": arguments.normalization}
-    print(evaluate(*run, out=arguments.out, workers=_workers(arguments), **own, **keywords))
+    print(evaluate(*run, out=arguments.out, workers=_workers(arguments), cluster=arguments.cluster, **own, **keywords))
     if arguments.out:
         print(f"\nReport: {arguments.out / 'report.html'}")
 
@@ -45,7 +47,8 @@ def run_evaluate(arguments: Namespace) -> None:
 def run_reproduce(arguments: Namespace) -> None:
     from surefoot.evaluation.experiments.reproduce import reproduce
 
-    claims = reproduce(arguments.experiment, arguments.out, arguments.episodes, arguments.seed, _workers(arguments))
+    with _working(arguments) as pool:
+        claims = reproduce(arguments.experiment, arguments.out, arguments.episodes, arguments.seed, pool)
     _show([claims], arguments.out)
 
 
@@ -88,7 +91,8 @@ def run_tune(arguments: Namespace) -> None:
     from surefoot.evaluation.tuning.search import Budget, tune
 
     search = arguments.env, arguments.policy, arguments.out, _gathered(Budget, arguments)
-    preset = tune(*search, only=arguments.only, gait_design=arguments.gait_design, workers=_workers(arguments))
+    with _working(arguments) as pool:
+        preset = tune(*search, only=arguments.only, gait_design=arguments.gait_design, pool=pool)
     print(f"Success on fresh training seeds: {preset['tuning']['training_success']:.1%}")
     print(f"Evaluate it with: --policy {arguments.out / 'preset.json'}")
 
@@ -98,7 +102,8 @@ def run_calibrate(arguments: Namespace) -> None:
     from surefoot.evaluation.tuning.calibration import Request, calibrate
 
     subject = arguments.env, parse_assignments(arguments.set), arguments.policy, arguments.out
-    preset = calibrate(*subject, _gathered(Request, arguments), arguments.only, _workers(arguments))
+    with _working(arguments) as pool:
+        preset = calibrate(*subject, _gathered(Request, arguments), arguments.only, pool)
     for name, bounds in preset["parameters"].items():
         if name.endswith("_bounds"):
             print(f"{name} = {bounds}")
@@ -116,17 +121,20 @@ def run_sweep(arguments: Namespace) -> None:
 
     subject = arguments.env, parse_assignments(arguments.set), arguments.policy, parse_axes(arguments.vary)
     episodes = arguments.episodes, arguments.seed
-    _show(sweep(*subject, arguments.out, *episodes, arguments.normalization, _workers(arguments)), arguments.out)
+    with _working(arguments) as pool:
+        _show(sweep(*subject, arguments.out, *episodes, arguments.normalization, pool), arguments.out)
 
 
 def run_train(arguments: Namespace) -> None:
     import_extra("stable_baselines3", "rl")
+    from surefoot.evaluation.store import locked
     from surefoot.evaluation.training.plan import Plan
     from surefoot.evaluation.training.run import train
 
     keywords, options = parse_assignments(arguments.set), parse_assignments(arguments.option)
     plan = Plan(arguments.env, arguments.algo, arguments.seed, keywords, options, arguments.filter)
-    curve = train(plan, arguments.steps, arguments.out)
+    with locked(arguments.out):
+        curve = train(plan, arguments.steps, arguments.out)
     cost = sum(row["total_cost"] for row in curve)
     print(f"{curve[-1]['steps']:,} steps in {curve[-1]['seconds']:.0f} s, at a total cost of {cost:.4g}.")
     print(f"Learning curves: {arguments.out / 'curve.png'}")
@@ -145,7 +153,8 @@ def run_benchmark(arguments: Namespace) -> None:
     from surefoot.evaluation.leaderboard.run import benchmark
 
     chosen = arguments.env, arguments.policy, arguments.out, arguments.episodes, arguments.seed
-    _show(benchmark(*chosen, arguments.normalization, _workers(arguments)), arguments.out)
+    with _working(arguments) as pool:
+        _show(benchmark(*chosen, arguments.normalization, pool), arguments.out)
 
 
 def _show(tables: list[Table], folder: Path) -> None:
@@ -161,4 +170,16 @@ def _gathered(kind: Any, arguments: Namespace) -> Any:
 def _workers(arguments: Namespace) -> int:
     from surefoot.evaluation.workers import all_cores
 
-    return all_cores() if arguments.workers is None else arguments.workers
+    if arguments.workers is None:
+        return 1 if arguments.cluster else all_cores()
+    return arguments.workers
+
+
+@contextlib.contextmanager
+def _working(arguments: Namespace) -> Iterator[Any]:
+    """Hold the output folder, and give the pool."""
+    from surefoot.evaluation.store import locked
+    from surefoot.evaluation.workers import open_pool
+
+    with open_pool(_workers(arguments), arguments.cluster) as pool, locked(arguments.out):
+        yield pool

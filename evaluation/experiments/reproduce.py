@@ -9,42 +9,41 @@ from tqdm.auto import tqdm
 from surefoot.baselines.biped.poincare import PoincareMap
 from surefoot.baselines.parameters import BipedParameters
 from surefoot.baselines.storage import read_json, write_json
+from surefoot.evaluation.evaluation import Evaluation, episode_seeds
 from surefoot.evaluation.experiments import cart, load, stones, theorems
-from surefoot.evaluation.harness import episode_seeds, evaluate
 from surefoot.evaluation.report.document import Block, Paragraph, report_style, write_document
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.results import Results
-from surefoot.evaluation.store import claim_folder, claim_manifest, write_run
-from surefoot.evaluation.workers import checked_workers, in_parallel
+from surefoot.evaluation.store import claim_manifest, refuse_other_run, write_run
+from surefoot.evaluation.workers import Pool
 
 MANIFEST = "reproduction.json"
 EXPERIMENTS: dict[str, Any] = {"load": load, "stones": stones, "cart": cart}
 
 
-def reproduce(which: str, out: Path, episodes: int = 100, seed: int = 0, workers: int = 1) -> Table:
+def reproduce(which: str, out: Path, episodes: int, seed: int, pool: Pool) -> Table:
     """Run one experiment or "all", each run into `out/EXPERIMENT/RUN`. Returns the table of claims.
 
-    Experiments that the folder already holds, for the same episodes, stay in the report.
+    Runs that the folder already holds, for the same episodes, are kept, and stay in the report.
     """
     chosen = list(EXPERIMENTS) if which == "all" else [which]
-    episode_seeds(seed, episodes)  # refuses bad ones before any work
-    workers = checked_workers(workers)
+    seeds = episode_seeds(seed, episodes)
     manifest = claim_manifest("reproduction", out / MANIFEST, episodes, seed)
-    runs = [(out / name / key, run, episodes, seed) for name in chosen for key, run in EXPERIMENTS[name].RUNS.items()]
-    for _ in tqdm(in_parallel(_make_run, runs, workers), "reproduce", len(runs), unit="run"):
-        pass
+    missing = {}
+    for name in chosen:
+        for key, run in EXPERIMENTS[name].RUNS.items():
+            evaluation = Evaluation(run.env, run.policies, seeds, run.keywords)
+            if (out / name / key / "summary.json").exists():
+                refuse_other_run(out / name / key, evaluation.request)
+            else:
+                missing[out / name / key] = evaluation
+    for index, results in tqdm(pool.unordered(Evaluation.run, missing.values()), "reproduce", len(missing), unit="run"):
+        write_run(list(missing)[index], results.summary, results._table, results.traces)
     if "load" in chosen:
         manifest["poincare"] = np.abs(PoincareMap(BipedParameters()).eigenvalues()).tolist()
     manifest["experiments"] = [name for name in EXPERIMENTS if name in (*chosen, *manifest.get("experiments", ()))]
     write_json("reproduction", out / MANIFEST, manifest)
     return write_reproduction_report(out)
-
-
-def _make_run(job: tuple[Path, Any, int, int]) -> None:
-    folder, run, episodes, seed = job
-    results = evaluate(run.env, run.policies, episodes, seed, progress=False, **run.keywords)
-    claim_folder(folder, results.summary)
-    write_run(folder, results.summary, results.episodes, results.traces)
 
 
 def write_reproduction_report(folder: Path) -> Table:

@@ -7,20 +7,20 @@ from typing import Any
 from surefoot.baselines.storage import write_json
 from surefoot.envs.tasks import TASKS, task_name
 from surefoot.evaluation.cells import Cell, measure_cells
-from surefoot.evaluation.harness import episode_seeds
+from surefoot.evaluation.evaluation import episode_seeds
 from surefoot.evaluation.leaderboard.entrants import find_entrants, views
 from surefoot.evaluation.leaderboard.report import LEADERBOARD, write_leaderboard_report
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.store import claim_manifest
-from surefoot.evaluation.workers import checked_workers
+from surefoot.evaluation.workers import Pool
 
 
 def benchmark(
-    envs: Sequence[str], own: Sequence[str], out: Path, episodes: int, seed: int, normalization: Any, workers: int
+    envs: Sequence[str], own: Sequence[str], out: Path, episodes: int, seed: int, normalization: Any, pool: Pool
 ) -> list[Table]:
     """Write `out/leaderboard.json` and its report. Cells that `out` already holds are not run again."""
     tasks = list(dict.fromkeys(map(task_name, envs))) or list(TASKS)
-    seeds, workers = episode_seeds(seed, episodes), checked_workers(workers)
+    seeds = episode_seeds(seed, episodes)
     entrants = find_entrants(tasks, own, normalization)
     board = claim_manifest("leaderboard", out / LEADERBOARD, episodes, seed)
 
@@ -33,7 +33,7 @@ def benchmark(
                 for run in entrant.runs:
                     cells.append(Cell(task, prefix + run, keywords, seeds, normalization))
                     places.append(measured.setdefault(view, []))
-    for place, cell in zip(places, measure_cells(cells, out, workers), strict=True):
+    for place, cell in zip(places, measure_cells(cells, out, pool), strict=True):
         place.append(cell)
 
     earlier = {(row["task"], row["policy"]): row for row in board.get("rows", [])}

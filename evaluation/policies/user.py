@@ -1,7 +1,10 @@
 """Driving a user's own policy."""
 
+import contextlib
+import hashlib
 import inspect
-from collections.abc import Sequence
+import traceback
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,24 @@ from surefoot.envs.jit import Array
 from surefoot.envs.simulation import InnerLoop, checked_action
 from surefoot.envs.systems import SYSTEMS
 from surefoot.evaluation.policies.checkpoints import TrainedModel
+
+LONGEST_TRACEBACK = 8000  # characters, from its end
+
+
+class PolicyFault(Exception):
+    """Ends one episode. Its arguments are the outcome and the text to keep."""
+
+
+def policy_faults(summaries: Iterable[tuple[str, dict[str, Any]]]) -> list[str]:
+    """A message for each policy whose summary has episodes that it broke itself."""
+    faults = {}
+    for label, summary in summaries:
+        if "first_error" in summary:
+            count = sum(summary["outcomes"].get(outcome, 0) for outcome in ("policy_error", "invalid_action"))
+            faults[label] = (
+                f"{label} broke {count} of {summary['episodes']} episodes. {summary['first_error'].rstrip()}"
+            )
+    return list(faults.values())
 
 
 class UserPolicy:
@@ -42,27 +63,48 @@ class UserPolicy:
         assert size == 1
 
     def _begin(self, index: int, seed: int | None) -> None:
-        self._seed, self._state, self._first = seed, None, True
-        reset = getattr(self.policy, "reset", None)
-        if callable(reset):
-            reset(**({"seed": seed} if "seed" in _keywords_of(reset) else {}))
+        self._seed, self._begun = seed, False
 
     def _act(self, observations: Array, ids: Array) -> Array:
-        if self._batch_of_one is None:
-            self._batch_of_one = not self._takes_one(observations[0].copy())
-            self._begin(0, self._seed)
-        action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
         try:
-            return checked_action(self._flatten(action), self._shape)[None]
+            if self._batch_of_one is None:
+                self._batch_of_one = self._needs_a_batch(observations)
+            if not self._begun:
+                self._reset()
+            action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
+            action = np.asarray(self._flatten(action))
+        except Exception as error:
+            raise PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:]) from None
+        if action.dtype.kind == "f" and not np.isfinite(action).all():
+            raise PolicyFault(
+                "invalid_action", f"The action {action.tolist()} for {observations[0].tolist()} is not finite."
+            )
+        try:
+            return checked_action(action, self._shape)[None]
         except InputError as error:
             raise InputError(f"Policy {self.name}, episode {self._seed}: {error}") from None
 
-    def _takes_one(self, observation: Array) -> bool:
-        """Whether it takes a lone observation. One that was written for batches alone gets batches of one."""
+    def _reset(self) -> None:
+        self._state, self._first, self._begun = None, True, True
+        reset = getattr(self.policy, "reset", None)
+        if callable(reset):
+            reset(**({"seed": self._seed} if "seed" in _keywords_of(reset) else {}))
+
+    def _needs_a_batch(self, observations: Array) -> bool:
+        """Whether it was written for batches alone. One that fails both ways is asked again in the next episode."""
         try:
-            return np.shape(self._flatten(self._call(observation))) == self._shape
-        except (IndexError, ValueError):
-            return False
+            return not self._works(observations[0]) and self._works(observations)
+        except (IndexError, ValueError) as error:
+            with contextlib.suppress(IndexError, ValueError):
+                if self._works(observations):
+                    return True
+            raise error
+        finally:
+            self._begun = False
+
+    def _works(self, given: Array) -> bool:
+        self._reset()
+        return np.shape(self._flatten(self._call(given.copy()))) == self._shape
 
     def _flatten(self, action: Any) -> Any:
         alike = ((1, *self._shape), ()) if self._shape == (1,) else ((1, *self._shape),)
@@ -83,7 +125,12 @@ class UserPolicy:
 
     def _describe(self) -> dict[str, Any]:
         model = self.policy.about if isinstance(self.policy, TrainedModel) else {}
-        return {"baseline": None, "parameters": {}} | model
+        try:
+            source = inspect.getsource(self.policy if inspect.isroutine(self.policy) else type(self.policy))
+        except (OSError, TypeError):
+            source = ""
+        digest = {"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {}
+        return {"baseline": None, "parameters": {}} | (model or digest)
 
 
 def _keywords_of(function: Any) -> set[str]:

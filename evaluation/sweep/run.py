@@ -14,12 +14,12 @@ from surefoot.envs.keywords import integer, number
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
 from surefoot.evaluation.cells import Cell, measure_cells
-from surefoot.evaluation.harness import episode_seeds
+from surefoot.evaluation.evaluation import episode_seeds
 from surefoot.evaluation.parsing import parse_assignments, parse_call
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.store import claim_manifest
 from surefoot.evaluation.sweep.report import SWEEP, write_sweep_report
-from surefoot.evaluation.workers import checked_workers
+from surefoot.evaluation.workers import Pool
 
 MAX_CELLS = 10_000
 
@@ -50,10 +50,10 @@ def sweep(
     episodes: int,
     seed: int,
     normalization: Any,
-    workers: int,
+    pool: Pool,
 ) -> list[Table]:
     """Write `out/sweep.json` and its report. An axis is a keyword of the task, or else a parameter of every policy."""
-    task, seeds, workers = task_name(env), episode_seeds(seed, episodes), checked_workers(workers)
+    task, seeds = task_name(env), episode_seeds(seed, episodes)
     of_task = parse_settings(TASKS[task].system, TASKS[task].keywords | keywords).as_dict()
     if both := [key for key in axes if key in keywords]:
         raise InputError(f"{both[0]} is both set and varied.")
@@ -77,7 +77,7 @@ def sweep(
     asked = as_stored({"env": NAMESPACE + task, "keywords": keywords, "varied": list(axes)})
     if changed := [key for key, value in asked.items() if manifest.get(key, value) != value]:
         raise InputError(f"{out} already holds a sweep that differs in its {changed[0]}. Choose another folder.")
-    measured = [place | cell for place, cell in zip(places, measure_cells(cells, out, workers), strict=True)]
+    measured = [place | cell for place, cell in zip(places, measure_cells(cells, out, pool), strict=True)]
     merged = {(cell["policy"], *cell["at"]): cell for cell in (*manifest.get("cells", ()), *measured)}
     write_json("sweep", out / SWEEP, manifest | asked | {"cells": list(merged.values())})
     return write_sweep_report(out)

@@ -24,7 +24,7 @@ from surefoot.evaluation.rollout import Episode, Job, collect
 from surefoot.evaluation.statistics import CONFIDENCE
 from surefoot.evaluation.store import make_folder
 from surefoot.evaluation.tuning.covering import fit_bounds
-from surefoot.evaluation.workers import checked_workers, in_parallel
+from surefoot.evaluation.workers import Pool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,10 +42,10 @@ class Request(Keywords):
 
 
 def calibrate(
-    env: str, keywords: dict[str, Any], policy: str, out: Path, request: Request, only: list[str], workers: int
+    env: str, keywords: dict[str, Any], policy: str, out: Path, request: Request, only: list[str], pool: Pool
 ) -> dict[str, Any]:
     """Fit the bounds from zero, check them on fresh episodes, and write `out/preset.json`. Returns the preset."""
-    task, workers = TASKS[task_name(env)], checked_workers(workers)
+    task = TASKS[task_name(env)]
     name, overrides = parse_policy(policy)
     controller = build_baseline(name, task.system, parse_settings(task.system, task.keywords | keywords), overrides)
     if not (isinstance(controller, Controller) and controller._terms.bounds):
@@ -59,9 +59,9 @@ def calibrate(
 
     def run(round_: int) -> list[Episode]:
         seeds = range(first := request.seed + round_ * request.episodes, first + request.episodes)
-        shares = [share for start in range(workers) if (share := seeds[start::workers])]
+        shares = [share for start in range(pool.size) if (share := seeds[start :: pool.size])]
         jobs = [Job(task.system, task.keywords | keywords, controller, share, survey=True) for share in shares]
-        return sorted((e for batch in in_parallel(collect, jobs, workers) for e in batch), key=lambda e: e.row["seed"])
+        return sorted((e for batch in pool.map(collect, jobs) for e in batch), key=lambda e: e.row["seed"])
 
     rows = {term: controller._law[term].shape[2] for term in only or controller._terms.bounds}
     bounds = {term: np.zeros((1, count, 2)) for term, count in rows.items()}

@@ -22,7 +22,7 @@ from surefoot.evaluation.rollout import Job, run_job
 from surefoot.evaluation.store import make_folder
 from surefoot.evaluation.tuning.score import score
 from surefoot.evaluation.tuning.space import Space
-from surefoot.evaluation.workers import in_parallel
+from surefoot.evaluation.workers import Pool
 
 FINALISTS = 4
 """The search's means after this many last generations meet in a final round, with the start."""
@@ -54,9 +54,9 @@ def tune(
     policy: str,
     out: Path,
     budget: Budget,
-    only: Sequence[str] = (),
-    gait_design: bool = False,
-    workers: int = 1,
+    only: Sequence[str],
+    gait_design: bool,
+    pool: Pool,
 ) -> dict[str, Any]:
     """Search from a policy's parameters, and write `out/preset.json`. Returns the preset.
 
@@ -76,7 +76,7 @@ def tune(
         points = search.ask()
         if generation == len(history):
             first = budget.seed + generation * budget.episodes
-            history.append(_trials(study, points, range(first, first + budget.episodes), workers))
+            history.append(_trials(study, points, range(first, first + budget.episodes), pool))
             write_json("tuning", out / "tuning.json", {"search": identity, "generations": history})
         search.tell(points, [-trial["score"] for trial in history[generation]])
         means.append(search.result.xfavorite)
@@ -84,7 +84,7 @@ def tune(
 
     finalists = [study.space.start, *means[-FINALISTS:]]
     first = budget.seed + budget.generations * budget.episodes
-    final = _trials(study, finalists, range(first, first + FINAL_ROUND * budget.episodes), workers)
+    final = _trials(study, finalists, range(first, first + FINAL_ROUND * budget.episodes), pool)
     best = max(range(len(final)), key=lambda index: final[index]["score"])
     preset = {
         "system": study.system,
@@ -137,8 +137,8 @@ def _optimiser(start: Array, budget: Budget) -> Any:
     return import_extra("cma", "tune").CMAEvolutionStrategy(start, budget.spread, options)
 
 
-def _trials(study: Study, points: Sequence[Array], seeds: range, workers: int) -> list[dict[str, float]]:
-    return list(in_parallel(functools.partial(_trial, study, seeds), points, workers))
+def _trials(study: Study, points: Sequence[Array], seeds: range, pool: Pool) -> list[dict[str, float]]:
+    return pool.map(functools.partial(_trial, study, seeds), points)
 
 
 def _trial(study: Study, seeds: range, point: Array) -> dict[str, float]:
