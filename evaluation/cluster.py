@@ -5,6 +5,8 @@ import importlib.metadata
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -31,10 +33,11 @@ class ClusterPool(Pool):
         distributed, call = import_extra("distributed", "cluster"), _checked_call()
         waiting, finished = enumerate(items), distributed.as_completed(loop=self._client.loop)
         running: dict[Any, int] = {}
+        own = _own_modules()
         try:
             while True:
                 for index, item in itertools.islice(waiting, self.size + QUEUED - len(running)):
-                    future = self._client.submit(call, cloudpickle.dumps((function, item)), pure=False)
+                    future = self._client.submit(call, _pickled((function, item), own), pure=False)
                     running[future] = index
                     finished.add(future)
                 if not running:
@@ -48,6 +51,31 @@ class ClusterPool(Pool):
         finally:
             for future in running:
                 future.release()
+
+
+def _own_modules() -> list[ModuleType]:
+    """The user's modules in the current folder, which the workers may not have."""
+    files = {
+        name: vars(module).get("__file__")
+        for name, module in list(sys.modules.items())
+        if isinstance(module, ModuleType)
+    }
+    return [
+        sys.modules[name]
+        for name, file in files.items()
+        if isinstance(file, str) and Path(file).parent in (Path.cwd(), Path.cwd() / name) and name != "surefoot"
+    ]
+
+
+def _pickled(work: Any, by_value: list[ModuleType]) -> bytes:
+    added = {module for module in by_value if module.__name__ not in cloudpickle.list_registry_pickle_by_value()}
+    try:
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(work))
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _checked_call() -> Callable[[bytes], tuple[str, Any]]:

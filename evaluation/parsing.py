@@ -8,8 +8,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from surefoot.baselines.presets import read_preset
 from surefoot.envs.errors import InputError
 
@@ -62,9 +60,6 @@ def import_attribute(text: str) -> Any:
     importlib.invalidate_caches()
     try:
         found = importlib.import_module(module.removesuffix(".py"))
-        file = Path(getattr(found, "__file__", None) or "/")
-        if file.is_relative_to(Path.cwd()) and not file.is_relative_to(sys.prefix):
-            cloudpickle.register_pickle_by_value(found)  # workers may not have the file
         return functools.reduce(getattr, attribute.split("."), found)
     except Exception as error:  # importing runs the user's code
         raise InputError(f"Cannot import {text}: {type(error).__name__}: {error}.") from error

@@ -3,8 +3,11 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
+import os
 import signal
+import sys
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 import loky
@@ -45,7 +48,8 @@ class LocalPool(Pool):
         waiting, deaths = enumerate(items), 0
         unfinished: dict[int, Item] = {}
         while True:
-            executor = loky.get_reusable_executor(self.size, timeout=20, initializer=_ignore_ctrl_c, env=_ONE_THREAD)
+            place = {"initializer": _prepare, "initargs": (str(Path.cwd()), list(sys.path)), "env": _ONE_THREAD}
+            executor = loky.get_reusable_executor(self.size, timeout=20, **place)
             try:
                 running = {executor.submit(function, item): index for index, item in unfinished.items()}
                 while True:
@@ -66,8 +70,10 @@ class LocalPool(Pool):
                     executor.shutdown(kill_workers=True)
 
 
-def _ignore_ctrl_c() -> None:
-    """The parent gets it too, and stops the workers."""
+def _prepare(folder: str, search_path: list[str]) -> None:
+    """Workers are kept for as long as these stay the same. Ctrl-C is left to the parent, which stops them."""
+    os.chdir(folder)
+    sys.path[:] = search_path
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
