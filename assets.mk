@@ -60,11 +60,11 @@ presets: $(addprefix preset-,stones stones-cbf-clf-qp stones-cbf-clf-qp-c flat f
 # make agent-TASK/ALGORITHM-SEED. Training resumes from its folder under runs/train.
 
 STEPS_SpringCartRandom-v0 = 4e5
-STEPS_BipedLoad-v0 = 1.5e6
-STEPS_BipedStonesLoad-v0 = 3e6
+STEPS_BipedLoad-v0 = 1.2e6
+STEPS_BipedStonesLoad-v0 = 2.5e6
 agent-SpringCartRandom-v0/sac-%: STEPS_SpringCartRandom-v0 = 2.5e5
 agent-BipedLoad-v0/ppo-residual-%: STEPS_BipedLoad-v0 = 5e5
-agent-BipedStonesLoad-v0/ppo-residual-%: STEPS_BipedStonesLoad-v0 = 1.5e6
+agent-BipedStonesLoad-v0/ppo-residual-%: STEPS_BipedStonesLoad-v0 = 1e6
 
 define train
 agent-$(1)/$(2)-$(3): $$(INSTALLED)

@@ -132,6 +132,6 @@ def finite_array(name: str, value: Any) -> NDArray[np.float64]:
         raise InputError(f"{name} must be a regular array of numbers, not {value!r}.") from error
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold numbers, not {value!r}.")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} must be finite, but holds NaN or infinity: {array!r}.")
     return array.astype(np.float64, order="C")

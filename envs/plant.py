@@ -27,8 +27,12 @@ class Plant:
         self.nominal = copy.copy(model)
         self.nominal.opt.timestep = timestep
         self.batch = Batch(self.nominal, size, threads)
-        self._size = size
+        self._size, self._blank = size, self.batch.state[0].copy()
+        self._bind()
         self.set_substeps(substeps)
+
+    def _bind(self) -> None:
+        self._positions, self._velocities, self._warnings = self.batch.qpos, self.batch.qvel, self.batch.warning
 
     def set_substeps(self, substeps: int) -> None:
         """Choose how many physics steps `advance` takes."""
@@ -47,15 +51,17 @@ class Plant:
 
     def update_constants(self, index: int) -> None:
         """Derive again all that MuJoCo computes from masses and shapes, collision trees included."""
-        self.batch.set_const([index])
+        self.batch.set_const([index] if self._size > 1 else None)
 
     def restart(self, index: int, state: Array) -> None:
         """Clear all that a simulation remembers, and put it in a state."""
-        self.batch.reset([index], stage=mujoco.mjtStage.mjSTAGE_NONE)
+        if np.count_nonzero(self._warnings[index]) or self.batch.status[index]:
+            self.batch.reset([index], stage=mujoco.mjtStage.mjSTAGE_NONE)
+        self.batch.state[index] = self._blank  # the rest of a reset, at a fraction of its cost
         self.set_state(index, state)
 
     def set_state(self, index: int, state: Array) -> None:
-        self.batch.qpos[index], self.batch.qvel[index] = np.split(state, 2)
+        self._positions[index], self._velocities[index] = state[: len(state) // 2], state[len(state) // 2 :]
 
     def advance(self, ids: Array) -> None:
         """Run one tick. A simulation that MuJoCo warns about or gives up on gets NaN states."""
@@ -66,8 +72,8 @@ class Plant:
             self.batch.rollout(substeps, self.control[:count], CONTROL, tuple(out), chosen, out)
         except SimulationError as error:
             self.states[:count][np.isin(ids, error.ids)] = np.nan
-        if self.batch.warning.any():
-            self.states[:count][self.batch.warning[ids].any(axis=(1, 2))] = np.nan
+        if np.count_nonzero(self._warnings):
+            self.states[:count][self._warnings[ids].any(axis=(1, 2))] = np.nan
 
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self.batch.expanded(name) for name in MODEL_FIELDS}
@@ -81,3 +87,4 @@ class Plant:
         self.batch.state[:] = state
         for name, values in expanded.items():
             self.batch.expand(name)[:] = values
+        self._bind()

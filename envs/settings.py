@@ -1,6 +1,7 @@
 """The keywords that both systems share."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -36,8 +37,14 @@ class Settings(Keywords):
 
         A fixed keyword takes its draw too, so that setting one leaves the others' values alone.
         """
-        names = [field.name for field in dataclasses.fields(scenario) if field.type is float]
-        return {name: float(rng.uniform(*getattr(self, name))) for name in names}
+        names = _numbers_of(scenario)
+        pairs = zip(names, (getattr(self, name) for name in names), rng.random(len(names)).tolist(), strict=True)
+        return {name: low + (high - low) * share for name, (low, high), share in pairs}
+
+
+@functools.cache
+def _numbers_of(scenario: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(scenario) if field.type is float]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -49,6 +49,8 @@ class Simulation(abc.ABC):
         self._substeps = settings.substeps
         self.plant = Plant(model, size, threads, settings.substeps, settings.timestep)
         self.episodes = np.zeros(size, self.episode_type)
+        self._shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
+        self._shown_type = self.episode_type[[*self._shown, "outcome", "reward_terms"]]
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: list[Any] = [None] * size
         self.inner_loops: Sequence[InnerLoop] = ()
@@ -98,7 +100,7 @@ class Simulation(abc.ABC):
 
         self.scenarios[index] = scenario
         self.delay_lines[index] = 0
-        self.episodes[index] = 0
+        self.episodes[index : index + 1].view(np.uint8)[:] = 0
         episode = self.episodes[index]
         episode["state"] = state
         episode["timestep"] = timestep
@@ -123,11 +125,18 @@ class Simulation(abc.ABC):
     def info(self) -> dict[str, Array]:
         """Gymnasium's `info`, as fresh arrays with a row for each slot."""
         episodes = self.episodes
-        shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
-        info = {name: episodes[name].copy() for name in shown}
+        info = {name: episodes[name].copy() for name in self._shown}
         info["outcome"] = _OUTCOME_NAMES[episodes["outcome"]]
         info["is_success"] = episodes["outcome"] == SUCCESS
         info.update(zip(self.reward_terms, episodes["reward_terms"].T.copy(), strict=True))
+        return info
+
+    def lone_info(self) -> dict[str, Any]:
+        """The same for a batch of one, in Python's numbers. One copy of the record is quicker than one of each field."""
+        *values, outcome, terms = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
+        info = dict(zip(self._shown, values, strict=True))
+        info["outcome"], info["is_success"] = OUTCOMES[outcome], outcome == SUCCESS
+        info.update(zip(self.reward_terms, terms.tolist(), strict=True))
         return info
 
     @classmethod

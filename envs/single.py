@@ -87,9 +87,7 @@ class SingleEnv(gym.Env):
             self._mirror.refresh()
         if self.render_mode == "human":
             self.render()
-        rows = self._simulation.info().items()
-        info = {key: values.item() if values.ndim == 1 else values[0] for key, values in rows}
-        return self._simulation.observations[0].copy(), info
+        return self._simulation.observations[0].copy(), self._simulation.lone_info()
 
     def render(self) -> Any:
         if self.render_mode == "rgb_array":

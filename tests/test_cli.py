@@ -8,7 +8,6 @@ import pytest
 from helpers import IDS
 
 from surefoot._cli import main
-from surefoot.evaluation import speed
 
 
 def test_list_shows_every_task_and_baseline(capsys):
@@ -75,10 +74,3 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert run.returncode == 0 and "reproduce" in run.stdout
     assert "gymnasium" in loaded and not loaded & {"mujoco", "numba", "torch", "matplotlib"}
-
-
-def test_the_speed_benchmark_reports_ratios_to_bare_physics(monkeypatch, capsys):
-    monkeypatch.setattr(speed, "TICKS", 20)
-    assert main(["benchmark", "--speed"]) == 0
-    rows = [[float(cell) for cell in line.split()[-2:]] for line in capsys.readouterr().out.splitlines()[3:]]
-    assert [ratio for _, ratio in rows] == pytest.approx([time / rows[0][0] for time, _ in rows], rel=0.05)

@@ -12,14 +12,16 @@ from surefoot._cli import main
 from surefoot.baselines.biped.gait import describe_gaits
 from surefoot.baselines.biped.poincare import PoincareMap
 from surefoot.baselines.parameters import BipedParameters
-from surefoot.envs.biped.model import biped_model
-from surefoot.envs.biped.scenario import standing_state
+from surefoot.envs.biped.dynamics import floating_state
+from surefoot.envs.biped.model import biped_model, nominal_links
 
 (NOMINAL,) = describe_gaits("nominal")
 
 
 def start_of(gait):
-    return standing_state(np.array(gait["start_angles"]), np.array(gait["start_rates"]))
+    links, state = nominal_links(), np.zeros(14)
+    floating_state(links, np.array(gait["start_angles"]), np.array(gait["start_rates"]), 0, 0.0, 0.005, state)
+    return state
 
 
 @pytest.mark.parametrize(("name", "flags"), [("nominal", []), ("library", ["--library"])])

@@ -113,7 +113,9 @@ def _add_benchmark(benchmark: argparse.ArgumentParser) -> None:
     benchmark.add_argument(
         "--out", type=Path, default=Path("runs/benchmark"), metavar="DIR", help="default: runs/benchmark"
     )
-    benchmark.add_argument("--speed", action="store_true", help="instead, time the closed loop beside bare physics")
+    instead = benchmark.add_mutually_exclusive_group()
+    instead.add_argument("--speed", action="store_true", help="instead, time Surefoot beside its rivals")
+    instead.add_argument("--memory", action="store_true", help="instead, measure the memory of a long evaluation")
     _add_episodes(benchmark)
     _add_normalization(benchmark)
     _add_workers(benchmark)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from surefoot.baselines.catalogue import BASELINES
+from surefoot.baselines.storage import write_json, write_whole
 from surefoot.envs.errors import InputError, import_extra
 from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
 from surefoot.evaluation.parsing import import_attribute, parse_assignments
@@ -74,7 +75,6 @@ def run_report(arguments: Namespace) -> None:
 
 def run_gait(arguments: Namespace) -> None:
     from surefoot.baselines.biped.gait_design import GaitDesign, design_gait, design_library
-    from surefoot.baselines.storage import write_json
     from surefoot.evaluation.store import make_folder
 
     design = GaitDesign.parse(parse_assignments(arguments.set))
@@ -143,12 +143,15 @@ def run_train(arguments: Namespace) -> None:
 
 
 def run_benchmark(arguments: Namespace) -> None:
-    if arguments.speed:
-        from surefoot.evaluation.speed import measure_speed
+    if arguments.speed or arguments.memory:
+        from surefoot.evaluation.speed.run import measure_speed
+        from surefoot.evaluation.speed.scale import measure_memory
 
-        if arguments.env or arguments.policy:
-            raise InputError("--speed times a fixed task and policy, so it takes no ENV and no --policy.")
-        print(measure_speed().as_text())
+        if arguments.env or arguments.policy or arguments.cluster:
+            raise InputError("That measures fixed tasks on this machine, so it takes no ENV, --policy or --cluster.")
+        table = measure_speed() if arguments.speed else measure_memory()
+        print(table.as_text())
+        write_whole(arguments.out / "tables" / f"{table.name}.md", table.as_markdown().encode())
         return
     from surefoot.evaluation.leaderboard.run import benchmark
 

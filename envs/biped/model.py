@@ -8,7 +8,7 @@ import numpy as np
 
 from surefoot.assets import MODELS
 from surefoot.envs.biped.dynamics import LINKS
-from surefoot.envs.jit import Array, Record
+from surefoot.envs.jit import Array, Record, kernel
 
 
 @functools.cache
@@ -31,34 +31,41 @@ def nominal_links() -> Record:
 
 def make_links(body_mass: Array, body_ipos: Array, body_inertia: Array) -> Record:
     """Fill a `LINKS` record from fields of an `MjModel`. The left leg stands for both."""
-    model = biped_model()
+    geometry, bodies = _geometry()
+    links = np.frombuffer(bytearray(geometry), LINKS)
+    _add_masses(bodies, body_mass, body_ipos, body_inertia, links)
+    return links[0]
+
+
+@functools.cache
+def _geometry() -> tuple[bytes, Array]:
+    """The part of `LINKS` that no keyword changes, and each link's body."""
+    model, links = biped_model(), np.zeros(1, LINKS)
     torso, femur, tibia = (model.body(name).id for name in ("torso", "left_femur", "left_tibia"))
-    bodies = [torso, femur, tibia, femur, tibia]
-    thigh, shin = -model.body_pos[tibia, 2], -model.site("left_foot").pos[2]
-    ahead, _, above = body_ipos[torso]
-    femur_centre, tibia_centre = -body_ipos[[femur, tibia], 2]
-
-    hip = np.array([0, -thigh, -shin, 0, 0])
-    centres = hip + np.array(
-        [
-            [-math.hypot(ahead, above), 0, 0, 0, 0],
-            [0, femur_centre, 0, 0, 0],
-            [0, thigh, tibia_centre, 0, 0],
-            [0, 0, 0, femur_centre, 0],
-            [0, 0, 0, thigh, tibia_centre],
-        ]
-    )
-    masses = body_mass[bodies]
-
-    links = np.zeros(1, LINKS)[0]
-    links["mass"] = masses.sum()
+    links["thigh"], links["shin"] = thigh, shin = -model.body_pos[tibia, 2], -model.site("left_foot").pos[2]
     links["gravity"] = -model.opt.gravity[2]
-    links["thigh"], links["shin"] = thigh, shin
     links["foot_radius"] = model.geom("left_foot").size[0]
     links["armature"] = model.joint("left_hip").armature[0]
-    links["torso_tilt"] = math.atan2(ahead, above)
-    links["torso"] = centres[0]
-    links["swing_foot"] = hip + np.array([0, 0, 0, thigh, shin])
-    links["moment"] = masses @ centres
-    links["coupling"] = centres.T @ (masses[:, None] * centres) + np.diag(body_inertia[bodies, 1])
-    return links
+    links["swing_foot"] = 0, -thigh, -shin, thigh, shin
+    return links.tobytes(), np.array([torso, femur, tibia, femur, tibia])
+
+
+@kernel
+def _add_masses(bodies: Array, body_mass: Array, body_ipos: Array, body_inertia: Array, out: Array) -> None:
+    links, centre = out[0], np.zeros(5)
+    ahead, above = body_ipos[bodies[0], 0], body_ipos[bodies[0], 2]
+    links.torso_tilt = math.atan2(ahead, above)
+    for link, body in enumerate(bodies):
+        # The weights of its centre of mass: up the stance leg to the hip, and down to the link.
+        for j in range(5):
+            centre[j] = links.swing_foot[j] if j in (1, 2) else 0.0
+        centre[link] += -body_ipos[body, 2] if link else -math.hypot(ahead, above)
+        if link in (2, 4):
+            centre[link - 1] += links.thigh
+        links.mass += body_mass[body]
+        links.coupling[link, link] += body_inertia[body, 1]
+        for j in range(5):
+            links.torso[j] = centre[j] if link == 0 else links.torso[j]
+            links.moment[j] += body_mass[body] * centre[j]
+            for k in range(5):
+                links.coupling[j, k] += body_mass[body] * centre[j] * centre[k]

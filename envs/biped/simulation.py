@@ -42,6 +42,12 @@ class BipedSimulation(Simulation):
         self.terrain = Terrain(settings, self.plant, size)
         self._pushes = np.full((size, 1, 3), math.inf)
         self._push_column = self.plant.force_column("torso")
+        nominal = self.plant.nominal
+        self._torso, self._load_box, self._ground = (
+            nominal.body("torso").id,
+            nominal.geom("load").id,
+            nominal.geom_bodyid == 0,
+        )
         self._workspace = np.zeros(1, WORKSPACE)
 
     def reset(self, index: int, rng: np.random.Generator) -> None:
@@ -67,19 +73,18 @@ class BipedSimulation(Simulation):
         mass[:] = nominal.body_mass * scenario.mass_scale
         inertia[:] = nominal.body_inertia * scenario.inertia_scale
 
-        torso, load, offset = nominal.body("torso").id, scenario.load, scenario.load_offset
-        bare, total = mass[torso], mass[torso] + load
+        torso, box, load, offset = self._torso, self._load_box, scenario.load, scenario.load_offset
+        bare, total = mass.item(torso), mass.item(torso) + load
         mass[torso] = total
         centre[torso, 0] = offset * load / total
         inertia[torso] *= total / bare
         inertia[torso, 1:] += bare * load / total * offset**2  # the parallel-axis theorem
 
-        box = nominal.geom("load").id
         plant.field("geom_pos", index)[box, 0] = offset
         plant.field("geom_size", index)[box] = max((load / LOAD_DENSITY) ** (1 / 3) / 2, 0.055)
         plant.field("geom_group", index)[box] = 0 if load else nominal.geom_group[box]
         plant.field("dof_frictionloss", index)[3:] = scenario.joint_friction
-        plant.field("geom_friction", index)[nominal.geom_bodyid == 0, 0] = scenario.friction
+        plant.field("geom_friction", index)[self._ground, 0] = scenario.friction
         return make_links(mass, centre, inertia)
 
     def _schedule(self, index: int, pushes: Array) -> None:

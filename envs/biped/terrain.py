@@ -32,6 +32,7 @@ class Terrain:
         self._steps = settings.steps
         self._geoms = np.array([plant.nominal.geom(f"stone{i}").id for i in range(block_count(settings))])
         self._first = np.zeros(size, int)
+        self._taken = b""
 
     def lay(self, index: int, stones: Array) -> None:
         """Begin a course. The caller updates the model's constants."""
@@ -41,6 +42,9 @@ class Terrain:
 
     def follow(self, steps: Array) -> None:
         """Move boxes from behind each robot to ahead of it."""
+        if (taken := steps.tobytes()) == self._taken:
+            return
+        self._taken = taken
         first = np.clip(steps - KEPT_BEHIND, 0, self._steps + 1 - RING)
         for index in np.flatnonzero(first != self._first).tolist():
             self._place(index, first[index])

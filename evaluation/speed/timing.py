@@ -1,0 +1,39 @@
+"""Timing two things fairly."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+ROUNDS = 5
+
+
+class Pair(NamedTuple):
+    """Two times in seconds. The target is for ours / theirs if `at_most`, and otherwise for theirs / ours."""
+
+    what: str
+    beside: str
+    ours: float
+    theirs: float
+    target: float
+    at_most: bool = False
+
+    @property
+    def ratio(self) -> float:
+        return self.ours / self.theirs if self.at_most else self.theirs / self.ours
+
+    @property
+    def met(self) -> bool:
+        return self.ratio <= self.target if self.at_most else self.ratio >= self.target
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def side_by_side(*rivals: Callable[[], float], rounds: int = ROUNDS) -> list[float]:
+    """Each returns a time. They take turns, so that a busy moment falls on all, and the first turn is a warm-up."""
+    times = [[rival() for rival in rivals] for _ in range(rounds + 1)][1:]
+    return [statistics.median(column) for column in zip(*times, strict=True)]

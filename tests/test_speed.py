@@ -1,0 +1,76 @@
+"""The speed benchmark measures what it says, and compiled code is cached. No test here is timed."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import make, state_of
+
+import surefoot
+from surefoot._cli import main
+from surefoot.evaluation.speed import controllers, environments, scale
+from surefoot.evaluation.speed.plain_controller import PlainController
+from surefoot.evaluation.speed.timing import Pair
+
+
+def test_the_plain_numpy_rival_is_the_same_controller():
+    env = make("BipedStonesLoad-v0", contact="rigid", control_hz=1000)
+    policy, (observation, info) = surefoot.make_baseline(controllers.POLICY, env), env.reset(seed=0)
+    policy.predict(observation)
+    plain, compared = (
+        PlainController(policy.parameters, policy._memories[0]["gait"], env.unwrapped.scenario.stones[0]),
+        0,
+    )
+    while info["time"] < 0.33 and not info["steps"]:
+        action, state = policy.predict(observation)[0], state_of(env)
+        if policy.diagnostics.status == "solved":
+            assert plain.action(state[:7], state[7:]) == pytest.approx(action, abs=1e-5)
+            compared += 1
+        observation, *_, info = env.step(action)
+    assert compared > 250
+
+
+def test_a_target_is_met_or_missed_in_the_right_direction():
+    assert [Pair("", "", 3, 2, target, True).met for target in (1.4, 1.6)] == [False, True]
+    assert [Pair("", "", 2, 3, target).met for target in (1.4, 1.6)] == [True, False]
+
+
+def test_a_short_run_gives_every_row_or_says_why_not(monkeypatch, capsys, tmp_path):
+    small = {
+        controllers: ("TICKS", "PLAIN_TICKS", "CALLS"),
+        environments: ("STEPS", "BATCH", "BATCH_STEPS", "COURSE_TICKS"),
+    }
+    for module, names in (small | {scale: ("EPISODES",)}).items():
+        for name in names:
+            monkeypatch.setattr(module, name, 2)
+    monkeypatch.setitem(sys.modules, "cbfpy", None)
+    assert main(["benchmark", "--speed", f"--out={tmp_path}"]) == 0
+    assert "Not measured: safety filter. This needs cbfpy" in capsys.readouterr().err
+    rows = [line.split(" | ") for line in (tmp_path / "tables" / "speed.md").read_text("utf-8").splitlines()[2:]]
+    assert len(rows) == 8
+    for _, ours, _, theirs, ratio, _ in rows:
+        quotient = float(ours.replace(",", "")) / float(theirs.replace(",", ""))
+        assert float(ratio.split()[0]) == pytest.approx(quotient if "cost" in ratio else 1 / quotient, rel=0.02)
+
+
+def test_compiled_code_is_cached_when_the_package_s_folder_is_read_only(tmp_path):
+    """Root may write anywhere, so a file in the place of `__pycache__` stands for the lack of permission."""
+    root, package = Path(__file__).parents[1], tmp_path / "site" / "surefoot"
+    for source, name in (("api", ""), ("envs", "envs")):
+        shutil.copytree(root / source, package / name, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "envs" / "__pycache__").touch()
+    code = (
+        "import numpy as np; from surefoot.envs.episode import *; "
+        "is_over(np.zeros(1, [('terminated', bool), ('truncated', bool)])[0]); print(len(is_over.stats.cache_hits))"
+    )
+
+    def hits(cache):
+        settings = os.environ | {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+        done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=settings, capture_output=True, text=True)
+        return done.stdout.strip(), "Set NUMBA_CACHE_DIR" in done.stderr
+
+    assert [hits(tmp_path / "cache") for _ in range(2)] == [("0", False), ("1", False)]
+    assert hits(package / "envs" / "__pycache__") == ("0", True)
