@@ -15,16 +15,35 @@ if TYPE_CHECKING:
     from surefoot._baselines import make_baseline
     from surefoot._safety_filter import SafetyFilter
     from surefoot._vec_env import make_vec_env
+    from surefoot.baselines.own.functions import Barrier, Output
+    from surefoot.baselines.own.system import System
     from surefoot.evaluation.harness import evaluate
     from surefoot.evaluation.policies.resolve import filtered
     from surefoot.evaluation.results import Results
+    from surefoot.evaluation.tuning.calibration import calibrate
 
-__all__ = ["InputError", "Results", "SafetyFilter", "evaluate", "filtered", "make_baseline", "make_vec_env"]
+__all__ = [
+    "Barrier",
+    "InputError",
+    "Output",
+    "Results",
+    "SafetyFilter",
+    "System",
+    "calibrate",
+    "evaluate",
+    "filtered",
+    "make_baseline",
+    "make_vec_env",
+]
 __version__ = importlib.metadata.version("surefoot")
 
 _HOMES = {
+    "Barrier": "surefoot.baselines.own.functions",
+    "Output": "surefoot.baselines.own.functions",
     "Results": "surefoot.evaluation.results",
     "SafetyFilter": "surefoot._safety_filter",
+    "System": "surefoot.baselines.own.system",
+    "calibrate": "surefoot.evaluation.tuning.calibration",
     "evaluate": "surefoot.evaluation.harness",
     "filtered": "surefoot.evaluation.policies.resolve",
     "make_baseline": "surefoot._baselines",

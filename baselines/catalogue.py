@@ -25,6 +25,10 @@ class Entry(NamedTuple):
         """The constraints are those of ground contact, which the cart lacks."""
         return ("biped",) if self.terms and self.terms.constraints and not self.terms.adaptive else ("biped", "cart")
 
+    def works_on(self, system: str) -> bool:
+        """A user's own system takes all that need no knowledge of the biped or the cart."""
+        return system in self.systems or not (self.terms and self.terms.constraints)
+
 
 _CLF, _BARRIER, _CONTACT = "clf_bounds", "barrier_bounds", "contact_bounds"
 
@@ -58,10 +62,10 @@ BASELINES = {
 def find_baseline(name: str, system: str) -> Entry:
     if name not in BASELINES:
         raise unknown("baseline", name, BASELINES)
-    if system not in BASELINES[name].systems:
-        working = [other for other, entry in BASELINES.items() if system in entry.systems]
+    working = [other for other, entry in BASELINES.items() if entry.works_on(system)]
+    if name not in working:
         raise InputError(
-            f"{name} has contact constraints, which have no meaning on the {system}. "
+            f"{name} has contact constraints or an estimator, which have no meaning on the {system}. "
             f"These work there: {', '.join(working)}."
         )
     summary, terms = BASELINES[name]

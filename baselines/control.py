@@ -69,7 +69,8 @@ def linear_feedback(tick: Record, law: Record) -> None:
     for i in range(len(solution)):
         solution[i] = 0.0
     for i in range(len(tick.output)):
-        solution[i] = -law.feedback[0] * tick.output[i] - law.feedback[1] * tick.output_rate[i]
+        stiffness = 0.0 if law.first_order[i] else law.feedback[0]
+        solution[i] = -stiffness * tick.output[i] - law.feedback[1] * tick.output_rate[i]
 
 
 @kernel

@@ -60,10 +60,10 @@ class Diagnostics(NamedTuple):
 class Controller(Baseline):
     """A QP controller of the paper, or `io-pd`. `surefoot.make_baseline` makes one."""
 
-    def __init__(self, name: str, system: str, terms: Terms, parameters: Parameters):
-        super().__init__(name, system)
+    def __init__(self, name: str, system: str, terms: Terms, parameters: Parameters, model: Any = None):
+        self._model: NominalModel = model or model_type(system, terms)(parameters)
+        super().__init__(name, system, self._model.sizes)
         self._terms = terms
-        self._model: NominalModel = model_type(system, terms)(parameters)
         model = self._model
         self.control_hz = model.control_hz
         self._tick_type = tick_type(model.outputs, model.barriers, model.constraints)
@@ -85,7 +85,7 @@ class Controller(Baseline):
 
     def _set_law(self, parameters: Parameters) -> None:
         terms, epsilon = self._terms, parameters.epsilon
-        law = np.zeros(1, law_type(self._model.barriers, self._model.constraints))
+        law = np.zeros(1, law_type(self._model.outputs, self._model.barriers, self._model.constraints))
         law["optimise"], law["slacks"] = terms.optimise, terms.slacks
         law["use_barriers"], law["use_constraints"] = (
             terms.barriers and getattr(parameters, "barriers", True),
@@ -96,10 +96,21 @@ class Controller(Baseline):
         law["reciprocal"] = parameters.barrier == "reciprocal"
         law["input_limit"] = self._model.input_limit
         for name in ("slack_weight", "barrier_gain", "barrier_rate", *terms.bounds):
-            law[name] = getattr(parameters, name)
+            law[name] = self._for_each_row(name, np.array(getattr(parameters, name)))
+        law["first_order"] = self._model.first_order
+        law["barrier_gain"] *= np.logical_not(self._model.direct_barriers)  # then h = g, which is in the place of ġ
         for name in terms.bounds:
             law[name] = np.minimum(law[name] * parameters.bound_scale, np.maximum(law[name], (math.inf, _MOST_SCALED)))
         self._parameters, self._law = parameters, law
+
+    def _for_each_row(self, name: str, values: Array) -> Array:
+        axis, model = values.ndim - 1 - (name == "barrier_bounds"), self._model
+        if not name.startswith("barrier") or axis < 0:
+            return values
+        values = values.take(model.barrier_rows, axis) if model.barrier_rows else values
+        if values.shape[axis] != model.barriers:
+            raise InputError(f"{name} has {values.shape[axis]} entries, but there are {model.barriers} barriers.")
+        return values
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -182,13 +193,14 @@ class Controller(Baseline):
             warnings.warn(message, RuntimeWarning, stacklevel=5)
 
     def _describe(self) -> dict[str, Any]:
-        return super()._describe() | {"parameters": self.parameters}
+        own = {"extra_barrier": True, "own_code": True} if self._model.barrier_rows else {}
+        return super()._describe() | {"parameters": self.parameters} | own
 
     def _metrics(self, index: int) -> dict[str, float]:
         totals = self._ticks["totals"][index]
         return {
             "min_barrier": float(totals["min_distance"]),
-            "tracking_error": math.sqrt(totals["squared_error"] / totals["ticks"]),
+            "tracking_error": math.sqrt(totals["squared_error"] / max(totals["ticks"], 1)),
             "qp_failures": int(totals["infeasible"] + totals["failed"]),
             "solver_failures": int(totals["failed"]),
         }

@@ -8,7 +8,8 @@ import numpy as np
 
 from surefoot.baselines.catalogue import Terms
 from surefoot.baselines.controller import Controller
-from surefoot.baselines.presets import load_parameters
+from surefoot.baselines.parameters import Parameters
+from surefoot.baselines.presets import load_model
 from surefoot.baselines.qp.problem import SOLVED
 from surefoot.envs.errors import unknown
 from surefoot.envs.jit import Array, kernel, record
@@ -24,15 +25,22 @@ class Filter(Controller):
     """The controllers' QP without the CLF, in μ = u − the policy's u. It is an inner loop of a simulation."""
 
     def __init__(self, system: str, settings: Settings, overrides: Mapping[str, Any]):
-        parameters = load_parameters(system, settings, Terms(), overrides)
+        parameters, model = load_model(system, settings, Terms(barriers=True), overrides)
+        self._configure(system, parameters, overrides, model)
+
+    def _configure(self, system: str, parameters: Parameters, overrides: Mapping[str, Any], model: Any) -> None:
         bounds = tuple(name for name in ("barrier_bounds", "contact_bounds") if hasattr(parameters, name))
         terms = Terms(barriers=True, constraints=True, bounds=bounds, slacks=0)
-        super().__init__("the safety filter", system, terms, parameters)
-        for name in bounds:  # with no gait it knows no phase, so it takes the widest of them
-            self._law[name] = self._law[name].max(axis=1, keepdims=True)
+        super().__init__("the safety filter", system, terms, parameters, model)
         for name in overrides:
             if name in _TRACKING:
                 raise unknown("parameter of the safety filter", name, ["preset", *self.parameters])
+
+    def _set_law(self, parameters: Parameters) -> None:
+        """With no gait it knows no phase, so it takes the widest bounds of any."""
+        super()._set_law(parameters)
+        for name in self._terms.bounds:
+            self._law[name] = self._law[name].max(axis=1, keepdims=True)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -57,6 +65,7 @@ class Filter(Controller):
     def _metrics(self, index: int) -> dict[str, float]:
         tally = self.tallies[index]
         return {
+            "min_barrier": float(self._ticks["totals"]["min_distance"][index]),
             "filter_interventions": float(tally["interventions"] / max(tally["ticks"], 1)),
             "filter_infeasible": int(tally["infeasible"]),
         }

@@ -25,15 +25,22 @@ class NominalModel(abc.ABC):
     """Turns observations into the system's half of a tick."""
 
     parameters_type: ClassVar[type[Parameters]]
-    control_hz: ClassVar[int]
+    control_hz: float
     """The paper's rate."""
-    outputs: ClassVar[int]
-    barriers: ClassVar[int]
-    constraints: ClassVar[int]
+    outputs: int
+    barriers: int
+    constraints: int
     has_ground: ClassVar[bool] = False
     memory_type: ClassVar[np.dtype] = record(planned=bool)
     """What a slot keeps between ticks. All zeros is a fresh start."""
     input_limit: float
+    sizes: tuple[int, int] | None = None
+    """Of an observation and an action, for a system that is not Surefoot's."""
+    first_order: Any = False
+    direct_barriers: Any = False
+    """Which outputs, and which barriers, have relative degree one."""
+    barrier_rows: tuple[int, ...] | None = None
+    """Whose parameters each barrier takes, if not its own."""
 
     @abc.abstractmethod
     def linearise(self, observations: Array, ids: Array, memories: Array, ticks: Array) -> None: ...
@@ -58,10 +65,10 @@ class BipedModel(NominalModel):
     memory_type = linearisation.MEMORY
 
     def __init__(self, parameters: BipedParameters, gait: Any = None):
-        self.input_limit = float(biped_model().actuator_gear[0, 0])
+        self.input_limit = float(biped_model(0, parameters.mjcf).actuator_gear[0, 0])
         self.gaits = load_gaits(gait or parameters.gait)
         self._model = np.zeros(1, linearisation.MODEL)
-        self._model["links"] = nominal_links()
+        self._model["links"] = nominal_links(parameters.mjcf)
         self._model["barrier_shape"]["margin"] = parameters.barrier_margin
         for name in ("far_radius", "near_radius", "near_span"):
             self._model["barrier_shape"][name] = getattr(parameters, name)

@@ -6,6 +6,7 @@ from typing import Any
 from surefoot.baselines.biped.gait import checked_gait
 from surefoot.baselines.qp.backends import COMPILED, checked_solver
 from surefoot.baselines.tick import PHASES
+from surefoot.envs.biped.changed_robot import checked_mjcf
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Rule, choice, finite_array, keyword, number
@@ -13,11 +14,12 @@ from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Rule, choic
 BOUNDS = ("clf_bounds", "barrier_bounds", "contact_bounds")
 
 
-def _bounds(rows: int, phased: bool = False) -> Rule:
+def bounds_rule(known_rows: int | None, phased: bool = False) -> Rule:
     """One (Δ1max, Δ2max) for all of a term's rows, or one for each, or one for each phase and row."""
 
     def rule(name: str, value: Any) -> Any:
         pairs = finite_array(name, value)
+        rows = known_rows or (len(pairs) if pairs.ndim else 1)
         if pairs.shape not in ((2,), (rows, 2)) and not (phased and pairs.shape == (PHASES, rows, 2)):
             each = f", or {rows} such pairs" * (rows > 1) + f", or an array of shape {PHASES, rows, 2}" * phased
             raise InputError(f"{name} must be a pair (Δ1max, Δ2max){each}, not {value!r}.")
@@ -32,13 +34,15 @@ def _nested(array: Array) -> tuple[Any, ...]:
     return tuple(array.tolist() if array.ndim == 1 else map(_nested, array))
 
 
-def _each_barrier(each: Rule) -> Rule:
-    """One number for both footstep barriers, or a pair: the far one's, then the near one's."""
+def each_barrier(each: Rule, count: int | None = 2) -> Rule:
+    """One number for all barriers, or one for each. On the biped, the far one's comes first."""
 
     def rule(name: str, value: Any) -> Any:
         values = finite_array(name, value)
-        if values.shape not in ((), (2,)):
-            raise InputError(f"{name} must be a number or a (far, near) pair, not {value!r}.")
+        if values.shape not in ((), (count or values.size,)):
+            raise InputError(
+                f"{name} must be a number or {'a (far, near) pair' if count else 'a list'}, not {value!r}."
+            )
         return tuple(each(name, item) for item in values) if values.ndim else each(name, value)
 
     return rule
@@ -56,8 +60,8 @@ class Parameters(Keywords):
     barrier_gain: float = keyword(100.0, POSITIVE)
     barrier_rate: float = keyword(50.0, POSITIVE)
     barrier_margin: float = keyword(0.0, NON_NEGATIVE)
-    clf_bounds: Any = keyword((0, 0), _bounds(1))
-    barrier_bounds: Any = keyword((0, 0), _bounds(1))
+    clf_bounds: Any = keyword((0, 0), bounds_rule(1))
+    barrier_bounds: Any = keyword((0, 0), bounds_rule(1))
     bound_scale: float = keyword(1.0, NON_NEGATIVE)
     solver: str = keyword(COMPILED, checked_solver)
 
@@ -69,13 +73,14 @@ class Parameters(Keywords):
 
 @dataclasses.dataclass(frozen=True)
 class BipedParameters(Parameters):
-    barrier_gain: Any = keyword(100.0, _each_barrier(POSITIVE))
-    barrier_rate: Any = keyword(50.0, _each_barrier(POSITIVE))
-    barrier_margin: Any = keyword(0.0, _each_barrier(NON_NEGATIVE))
-    clf_bounds: Any = keyword((0, 0), _bounds(1, phased=True))
-    barrier_bounds: Any = keyword((0, 0), _bounds(2, phased=True))
-    contact_bounds: Any = keyword((0, 0), _bounds(3, phased=True))
+    barrier_gain: Any = keyword(100.0, each_barrier(POSITIVE))
+    barrier_rate: Any = keyword(50.0, each_barrier(POSITIVE))
+    barrier_margin: Any = keyword(0.0, each_barrier(NON_NEGATIVE))
+    clf_bounds: Any = keyword((0, 0), bounds_rule(1, phased=True))
+    barrier_bounds: Any = keyword((0, 0), bounds_rule(2, phased=True))
+    contact_bounds: Any = keyword((0, 0), bounds_rule(3, phased=True))
     gait: Any = keyword("nominal", checked_gait)
+    mjcf: str | None = keyword(None, checked_mjcf)
     blend: float = keyword(0.0, number(0, 1))
     far_radius: float = keyword(0.5, POSITIVE)
     near_radius: float = keyword(2.0, NON_NEGATIVE)

@@ -12,6 +12,9 @@ from surefoot.envs.keywords import finite_array
 from surefoot.envs.simulation import InnerLoop
 from surefoot.envs.systems import SYSTEMS
 
+EXTERNAL = "external environment"
+"""The `system` of all that is not the biped or the cart."""
+
 
 class Baseline(abc.ABC):
     """A policy that ships with Surefoot. It sees observations and nothing else.
@@ -22,16 +25,20 @@ class Baseline(abc.ABC):
 
     control_hz: float = 100
     """The rate at which the harness runs it."""
+    _origin: dict[str, Any] | None = None
+    """How an experiment file would name it, if its name and parameters do not."""
     _batched = True
     """Whether the harness may give it several episodes at once."""
     _inner_loops: Sequence[InnerLoop] = ()
     """What the harness puts between `_act` and the motors."""
 
-    def __init__(self, name: str, system: str):
+    def __init__(self, name: str, system: str, sizes: tuple[int, int] | None = None):
         self.name = name
         self.system = system
-        self._observation_size: int = SYSTEMS[system].observation_size
-        self._action_size: int = SYSTEMS[system].action_size
+        self._observation_size, self._action_size = sizes or (
+            SYSTEMS[system].observation_size,
+            SYSTEMS[system].action_size,
+        )
         self._single = True
         self.reset()
 
@@ -69,11 +76,14 @@ class Baseline(abc.ABC):
     def _set_rate(self, control_hz: float) -> None:  # noqa: B027
         """Tell it how often it will be called."""
 
-    def _refuse_other(self, system: str) -> None:
-        if system != self.system:
+    def _refuse_other(self, system: str, spaces: tuple[Any, Any]) -> None:
+        if system != self.system or [space.shape for space in spaces] != [
+            (self._observation_size,),
+            (self._action_size,),
+        ]:
             raise InputError(
                 f"{self.name} was made for the {self.system}, with observations of shape ({self._observation_size},), "
-                f"but the task is the {system}'s, with ({SYSTEMS[system].observation_size},)."
+                f"but the task is the {system}'s, with {spaces[0].shape}."
             )
 
     def _allocate(self, size: int) -> None:
@@ -93,7 +103,7 @@ class Baseline(abc.ABC):
 
     def _describe(self) -> dict[str, Any]:
         """What a run's summary says of it. Two baselines with the same description act alike."""
-        return {"baseline": self.name, "parameters": {}}
+        return {"baseline": self.name, "parameters": {}} | ({"origin": self._origin} if self._origin else {})
 
     def __repr__(self) -> str:
         return f"<{self.name} for the {self.system}>"

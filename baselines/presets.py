@@ -9,6 +9,7 @@ from surefoot.assets import PRESETS
 from surefoot.baselines.adaptive.parameters import ADAPTIVE_GAINS
 from surefoot.baselines.catalogue import Terms, find_baseline
 from surefoot.baselines.controller import Controller, model_type, refuse_unused_bounds
+from surefoot.baselines.own.biped_barrier import WithBarrier
 from surefoot.baselines.parameters import BOUNDS, Parameters
 from surefoot.baselines.policy import Baseline, Random, Zero
 from surefoot.baselines.storage import read_json
@@ -53,14 +54,25 @@ def build_baseline(name: str, system: str, settings: Settings, overrides: Mappin
             raise InputError(f"{name} has no parameters, but was given {', '.join(overrides)}.")
         return Zero(name, system) if name == "zero" else Random(name, system)
     refuse_unused_bounds(name, terms, [key for key in overrides if key in BOUNDS])
-    return Controller(name, system, terms, load_parameters(system, settings, terms, overrides))
+    return Controller(name, system, terms, *load_model(system, settings, terms, overrides))
 
 
-def load_parameters(system: str, settings: Settings, terms: Terms, overrides: Mapping[str, Any]) -> Parameters:
+def load_model(system: str, settings: Settings, terms: Terms, overrides: Mapping[str, Any]) -> tuple[Parameters, Any]:
+    parameters = _load_parameters(system, settings, terms, {k: v for k, v in overrides.items() if k != "extra_barrier"})
+    model = model_type(system, terms)(parameters)
+    if overrides.get("extra_barrier") is None:
+        return parameters, model
+    if system != "biped" or not terms.barriers:
+        raise InputError("extra_barrier needs the biped, and a baseline that has barriers.")
+    return parameters, WithBarrier(model, overrides["extra_barrier"])
+
+
+def _load_parameters(system: str, settings: Settings, terms: Terms, overrides: Mapping[str, Any]) -> Parameters:
     overrides = dict(overrides)
     source = overrides.pop("preset", None if terms.adaptive else default_preset(settings))
     preset: dict[str, Any] = {"system": system, "parameters": {}} if source is None else read_preset(source)
     if preset["system"] != system:
         raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
     defaults = ADAPTIVE_GAINS[system] if terms.adaptive else {}
-    return model_type(system, terms).parameters_type.parse(defaults | preset["parameters"] | overrides)
+    robot = {"mjcf": settings.mjcf} if isinstance(settings, BipedSettings) and settings.mjcf else {}
+    return model_type(system, terms).parameters_type.parse(defaults | preset["parameters"] | robot | overrides)

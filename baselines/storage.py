@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from surefoot.envs.errors import InputError
+from surefoot.envs.text_files import read_text
 
 VERSIONS = dict.fromkeys(
     (
         "gait",
         "preset",
         "summary",
+        "experiment",
         "progress",
         "reproduction",
         "tuning",
@@ -43,14 +45,10 @@ def check_stamp(kind: str, content: Any, source: object) -> dict[str, Any]:
 
 
 def read_json(kind: str, path: Path) -> dict[str, Any]:
-    """Read a file in UTF-8, -16 or -32, with or without a byte-order mark."""
+    text = read_text(kind, path, limit=None)
     try:
-        content = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
-    except OSError as error:
-        raise InputError(f"Cannot read the {kind} file {path}: {error.strerror}.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not Unicode text (see byte {error.start}). Save it as UTF-8.") from error
-    except ValueError as error:
+        content = json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from error
     return check_stamp(kind, content, path)
 

@@ -51,13 +51,14 @@ TOTALS = record(ticks=int, infeasible=int, failed=int, squared_error=float, min_
 """Since the slot's last reset."""
 
 
-def law_type(barriers: int, constraints: int) -> np.dtype:
+def law_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
     """Each pair of bounds is (Δ1max, Δ2max)."""
     return record(
         optimise=bool,  # false for io-pd
         use_barriers=bool,
         use_constraints=bool,
         slacks=int,
+        first_order=(outputs,),  # 1 for an output with ẏ = μ, whose `output_rate` then holds y too
         slack_weight=float,
         feedback=(2,),  # K of μ = −Kη, for each output
         lyapunov_matrix=(2, 2),  # P_ε, for each output

@@ -9,6 +9,8 @@ from typing import Any
 
 import mujoco
 
+from surefoot.envs.errors import RunError
+
 _PROBE = "import mujoco; mujoco.Renderer(mujoco.MjModel.from_xml_string('<mujoco/>'), 8, 8).close()"
 
 
@@ -36,7 +38,7 @@ def _working_backend() -> str:
         if probe.returncode == 0:
             return backend
         failures.append(f"{backend}: {(probe.stderr.strip().splitlines() or ['it crashed'])[-1]}")
-    raise RuntimeError(
+    raise RunError(
         "Rendering needs OpenGL, and no back end works here. Without a display, install EGL or OSMesa "
         "(Debian and Ubuntu: apt-get install libegl1 libgl1-mesa-dri, or libosmesa6), and leave MUJOCO_GL "
         f"unset or set it to egl or osmesa. Tried {'; '.join(failures)}"

@@ -21,6 +21,8 @@ from surefoot.envs.simulation import Simulation
 
 RENDER_MODES = ["human", "rgb_array"]
 VIEWER_HZ = 60
+PICTURE_HZ = 100
+"""Faster control shares each picture among its steps, so that a recorder's memory does not grow with the rate."""
 
 _RED, _GREEN, _YELLOW = (0.85, 0.1, 0.1, 1), (0.1, 0.7, 0.3, 1), (0.95, 0.75, 0.1, 0.9)
 _GROUND_FORCE_SCALE = 0.001  # m of arrow per N
@@ -41,6 +43,16 @@ class Renderer:
 
     def frame(self, simulation: Simulation, index: int, mirror: Mirror) -> Array:
         """An RGB picture of shape (height, width, 3)."""
+        moment = simulation.scenarios[index], int(simulation.episodes["time"][index] * PICTURE_HZ + 1e-6)
+        if simulation.settings.control_hz > PICTURE_HZ and not simulation.over()[index]:
+            if (last := self._open.get(f"picture {index}")) and last[0] == moment:
+                return last[1]
+            self._open[f"picture {index}"] = moment, self._draw(simulation, index, mirror)
+            self._open[f"picture {index}"][1].flags.writeable = False
+            return self._open[f"picture {index}"][1]
+        return self._draw(simulation, index, mirror)
+
+    def _draw(self, simulation: Simulation, index: int, mirror: Mirror) -> Array:
         (width, height), model = self._size, mirror.model
         if "gl" not in self._open:
             self._keep("gl", make_context(width, height))
@@ -84,6 +96,9 @@ class Renderer:
             _annotate(viewer.user_scn, simulation, index, mirror)
         viewer.sync()
         self._open["last"] = now, time.perf_counter()
+
+    def window_closed(self) -> bool:
+        return "viewer" in self._open and not self._open["viewer"].is_running()
 
     def close(self) -> None:
         _release(self._open)

@@ -132,7 +132,7 @@ class Simulation(abc.ABC):
         return info
 
     def lone_info(self) -> dict[str, Any]:
-        """The same for a batch of one, in Python's numbers. One copy of the record is quicker than one of each field."""
+        """The same for a batch of one, in Python's numbers. Copying the record once is quicker than by field."""
         *values, outcome, terms = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
         info = dict(zip(self._shown, values, strict=True))
         info["outcome"], info["is_success"] = OUTCOMES[outcome], outcome == SUCCESS

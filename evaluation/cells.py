@@ -18,13 +18,14 @@ from surefoot.evaluation.workers import Pool
 
 class Cell(NamedTuple):
     task: str
-    policy: str
+    label: str
+    policy: Any
     keywords: dict[str, Any]
     seeds: range
     normalization: Any
 
     def prepare(self) -> Evaluation:
-        policies = {self.policy: self.policy}
+        policies = {self.label: self.policy}
         return Evaluation(self.task, policies, self.seeds, self.keywords, normalization=self.normalization, traced=0)
 
 
@@ -40,7 +41,7 @@ def measure_cells(cells: Sequence[Cell], out: Path, pool: Pool) -> list[dict[str
         if path := paths[missing[position]]:
             write_json("cell", path, {"summary": summary})
     measured = [summaries[first[path or i]] for i, path in enumerate(paths)]
-    for fault in policy_faults(zip((cell.policy for cell in cells), measured, strict=True)):
+    for fault in policy_faults(zip((cell.label for cell in cells), measured, strict=True)):
         warnings.warn(fault, PolicyWarning, stacklevel=2)
     return measured
 
@@ -48,13 +49,13 @@ def measure_cells(cells: Sequence[Cell], out: Path, pool: Pool) -> list[dict[str
 def _path(evaluation: Evaluation, out: Path) -> Path | None:
     """A cell is filed under all that decides it. A user's own code may have changed, so its cells are not kept."""
     (policy,) = evaluation.request["policies"].values()
-    decisive = json.dumps(evaluation.request | {"policies": policy}, sort_keys=True).encode()
-    return out / "cells" / f"{hashlib.sha256(decisive).hexdigest()[:20]}.json" if policy["baseline"] else None
+    decisive = json.dumps(evaluation.request | {"policies": policy | {"origin": None}}, sort_keys=True).encode()
+    return None if policy.get("own_code") else out / "cells" / f"{hashlib.sha256(decisive).hexdigest()[:20]}.json"
 
 
 def _measure(evaluation: Evaluation) -> dict[str, Any]:
     results = evaluation.run()
     (summary,) = results.summary["policies"].values()
     won = "".join(str(row["success"]) for row in results._table.rows())
-    kept = {key: value for key, value in summary.items() if key not in ("parameters", "filter")}
+    kept = {key: value for key, value in summary.items() if key not in ("parameters", "filter", "origin")}
     return kept | {"won": won, "versions": results.summary["versions"]}

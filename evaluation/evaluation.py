@@ -14,16 +14,16 @@ from tqdm.auto import tqdm
 from surefoot.baselines.storage import as_stored
 from surefoot.envs.errors import InputError
 from surefoot.envs.keywords import integer
-from surefoot.envs.systems import parse_settings
-from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
 from surefoot.evaluation.episode_table import EpisodeTable, Row
 from surefoot.evaluation.journal import Journal
 from surefoot.evaluation.metrics import checked_metrics
-from surefoot.evaluation.policies.driven import Driven
-from surefoot.evaluation.policies.resolve import Context, resolve_policies
+from surefoot.evaluation.parsing import importable_name
+from surefoot.evaluation.policies.resolve import resolve_policies
 from surefoot.evaluation.results import Results
-from surefoot.evaluation.rollout import BATCH_SIZE, Episode, Job, run_job
+from surefoot.evaluation.rollout import BATCH_SIZE, Episode, Job
 from surefoot.evaluation.statistics import paired_difference, summarise
+from surefoot.evaluation.store import PROGRESS, refuse_other_run
+from surefoot.evaluation.subject import Subject, episodes_of
 from surefoot.evaluation.workers import Pool
 
 MAX_EPISODES = 10_000_000
@@ -44,7 +44,7 @@ class Evaluation:
 
     def __init__(
         self,
-        env: str,
+        env: Any,
         policies: Any,
         seeds: range,
         keywords: Mapping[str, Any],
@@ -52,33 +52,26 @@ class Evaluation:
         normalization: Any = None,
         batch_size: int = BATCH_SIZE,
         traced: int = TRACED_EPISODES,
+        system: Any = None,
     ):
-        if not isinstance(env, str):
-            raise InputError(f"env must be an id, such as 'Biped-v0', with keywords beside it, not {env!r}.")
-        self._name, self._seeds, self._metrics = task_name(env), seeds, checked_metrics(metrics)
-        self._system, self._keywords = TASKS[self._name].system, TASKS[self._name].keywords | dict(keywords)
+        self._subject, self._seeds, self._metrics = (
+            Subject(env, keywords, normalization, system),
+            seeds,
+            checked_metrics(metrics),
+        )
         self._batch_size, self._traced = integer(1, 100_000)("batch_size", batch_size), seeds[:traced]
-        settings = parse_settings(self._system, self._keywords)
-        context = Context(self._name, self._system, settings, "control_hz" in keywords, normalization)
-        self._policies = resolve_policies(policies, context)
+        self._policies = resolve_policies(policies, self._subject.context)
         versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
         self.request: dict[str, Any] = as_stored(
             {
-                "env": NAMESPACE + self._name,
-                "system": self._system,
+                **self._subject.about,
                 "episodes": len(seeds),
                 "seed": seeds[0],
-                "settings": {key: value for key, value in settings.as_dict().items() if key != "control_hz"},
                 "versions": {"python": platform.python_version()} | versions,
-                "own_metrics": list(self._metrics),
-                "policies": {label: self._describe(policy) for label, policy in self._policies.items()},
+                "own_metrics": {name: importable_name(metric) for name, metric in self._metrics.items()},
+                "policies": {label: self._subject.describe(policy) for label, policy in self._policies.items()},
             }
         )
-
-    def _describe(self, policy: Driven) -> dict[str, Any]:
-        rate = parse_settings(self._system, {"control_hz": policy.control_hz} | self._keywords).control_hz
-        inner = max([rate, *(loop.control_hz for loop in policy._inner_loops)])
-        return policy._describe() | {"control_hz": rate} | ({"inner_hz": inner} if inner > rate else {})
 
     def run(self, pool: Pool | None = None, out: Path | None = None, progress: bool = False) -> Results:
         """Run the episodes that `out` lacks, and store the whole. The caller holds the folder's lock."""
@@ -90,7 +83,9 @@ class Evaluation:
             total = len(missing) * len(self._seeds)
             done = total - sum(map(len, missing.values()))
             episodes = self._episodes(missing, pool or Pool())
-            for label, episode in tqdm(episodes, self._name, total, initial=done, unit="episode", disable=not progress):
+            for label, episode in tqdm(
+                episodes, self._subject.name, total, initial=done, unit="episode", disable=not progress
+            ):
                 journal.add(self._row(label, episode), episode.trace)
             results = self._gather(journal)
             if out:
@@ -100,14 +95,18 @@ class Evaluation:
         finally:
             journal.close(finished)
 
+    def refuse_other(self, out: Path) -> None:
+        if not (out / PROGRESS).exists():
+            refuse_other_run(out, self.request)
+
     def _job(self, label: str, seeds: Sequence[int]) -> Job:
-        options = self._traced, self._batch_size, self._metrics
-        return Job(self._system, self._keywords, self._policies[label], seeds, *options)
+        options = {"traced": self._traced, "batch_size": self._batch_size, "metrics": self._metrics}
+        return self._subject.job(self._policies[label], seeds, **options)
 
     def _episodes(self, missing: dict[str, Any], pool: Pool) -> Iterator[tuple[str, Episode]]:
         if pool.in_process:
             for label, seeds in missing.items():
-                yield from zip(itertools.repeat(label), run_job(self._job(label, seeds)) if len(seeds) else ())
+                yield from zip(itertools.repeat(label), episodes_of(self._job(label, seeds)) if len(seeds) else ())
             return
         for _, batch in pool.unordered(_collect, self._shares(missing, pool.size)):
             yield from batch
@@ -122,16 +121,18 @@ class Evaluation:
                 yield label, self._job(label, seeds[k * len(seeds) // count : (k + 1) * len(seeds) // count])
 
     def _row(self, label: str, episode: Episode) -> Row:
-        rate = self.request["policies"][label]["control_hz"]
-        return {"env": self.request["env"], "policy": label, **episode.row, "control_hz": rate}
+        rate = {key: value for key, value in self.request["policies"][label].items() if key == "control_hz"}
+        return {"env": self.request["env"], "policy": label, **episode.row, **rate}
 
     def _refuse_changed_code(self, journal: Journal, out: Path) -> None:
         """No description shows a change to a user's weights or helpers, but a stored episode that is run again does."""
         for label, policy in self.request["policies"].items():
             stored = next(journal.rows(label), None)
-            if stored is None or not (policy["baseline"] is None or self._metrics):
+            if stored is None or not (policy.get("own_code") or self._metrics):
                 continue
-            replays = (_lasting(self._row(label, next(run_job(self._job(label, [stored["seed"]]))))) for _ in range(2))
+            replays = (
+                _lasting(self._row(label, next(episodes_of(self._job(label, [stored["seed"]]))))) for _ in range(2)
+            )
             if (first := next(replays)) == _lasting(stored):
                 continue
             if first == next(replays):
@@ -149,20 +150,26 @@ class Evaluation:
         def rows(label: str) -> Iterator[Row]:
             for row in journal.rows(label):
                 columns.update(dict.fromkeys(row))
-                wins[label].append(row["success"])
+                wins[label].append(row.get("success", 0))
                 yield row
 
         policies = {label: about | summarise(rows(label)) for label, about in self.request["policies"].items()}
+        if "success" not in columns:  # an external environment may not say what success is
+            policies = {
+                label: {k: v for k, v in each.items() if not k.startswith("success")}
+                for label, each in policies.items()
+            }
         comparisons = [
             {"first": later, "second": earlier, **paired_difference(wins[later], wins[earlier])}
             for earlier, later in itertools.combinations(wins, 2)
+            if "success" in columns
         ]
         table = EpisodeTable.of(columns, itertools.chain.from_iterable(map(journal.rows, wins)))
         return Results(self.request | {"policies": policies, "comparisons": comparisons}, table, journal.traces)
 
 
 def _collect(share: tuple[str, Job]) -> list[tuple[str, Episode]]:
-    return [(share[0], episode) for episode in run_job(share[1])]
+    return [(share[0], episode) for episode in episodes_of(share[1])]
 
 
 def _lasting(row: Row) -> Row:

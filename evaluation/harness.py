@@ -2,13 +2,11 @@
 
 import contextlib
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
-from surefoot.envs.errors import InputError, PolicyWarning
+from surefoot.envs.errors import InputError
 from surefoot.evaluation.evaluation import Evaluation, episode_seeds
-from surefoot.evaluation.policies.user import policy_faults
 from surefoot.evaluation.results import Results
 from surefoot.evaluation.rollout import BATCH_SIZE
 from surefoot.evaluation.store import locked
@@ -16,7 +14,7 @@ from surefoot.evaluation.workers import open_pool
 
 
 def evaluate(
-    env: str,
+    env: Any,
     policies: Any,
     episodes: int = 100,
     seed: int = 0,
@@ -28,12 +26,14 @@ def evaluate(
     progress: bool = True,
     metrics: Any = (),
     normalization: str | os.PathLike[str] | None = None,
+    system: Any = None,
     **keywords: Any,
 ) -> Results:
     """Run each policy on the episodes `reset(seed=seed + i)`.
 
     Args:
-        env: A task's id, with or without `surefoot/`.
+        env: A task's id, with or without `surefoot/`. Or any other Gymnasium environment: its id, a
+            function that makes it, or itself.
         policies: One policy, a list, or a mapping from labels. A policy is a name or path as for `--policy`,
             a callable, or an object with `predict`.
         episodes: How many, for each policy.
@@ -45,13 +45,13 @@ def evaluate(
         progress: Whether to show a progress bar.
         metrics: Further columns: a list of functions from an episode's trace to a number, or a mapping from names.
         normalization: The file of `VecNormalize` statistics for stable-baselines3 models, or "none".
+        system: The `System` that baselines and the filter take as their model of such an environment.
         **keywords: The task's, as for `gym.make`. `control_hz` here overrides each policy's own rate.
     """
-    evaluation = Evaluation(env, policies, episode_seeds(seed, episodes), keywords, metrics, normalization, batch_size)
+    evaluation = Evaluation(
+        env, policies, episode_seeds(seed, episodes), keywords, metrics, normalization, batch_size, system=system
+    )
     if normalization is not None and not any("normalization" in p for p in evaluation.request["policies"].values()):
         raise InputError("A normalization was given, but no policy is a stable-baselines3 model.")
     with open_pool(workers, cluster) as pool, contextlib.nullcontext() if out is None else locked(Path(out)):
-        results = evaluation.run(pool, None if out is None else Path(out), progress)
-    for fault in policy_faults(results.summary["policies"].items()):
-        warnings.warn(fault, PolicyWarning, stacklevel=2)
-    return results
+        return evaluation.run(pool, None if out is None else Path(out), progress)._warn_of_faults()

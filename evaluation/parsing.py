@@ -63,3 +63,13 @@ def import_attribute(text: str) -> Any:
         return functools.reduce(getattr, attribute.split("."), found)
     except Exception as error:  # importing runs the user's code
         raise InputError(f"Cannot import {text}: {type(error).__name__}: {error}.") from error
+
+
+def importable_name(thing: Any) -> str | None:
+    """The `module:attribute` of a function that another process could import."""
+    module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", "")
+    return (
+        f"{module}:{name}"
+        if module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is thing
+        else None
+    )

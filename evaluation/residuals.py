@@ -15,43 +15,48 @@ from surefoot.baselines.tick import PHASES
 from surefoot.envs.biped.episode import IMPACT_ALLOWANCE, step_time
 from surefoot.envs.episode import RUNNING
 from surefoot.envs.jit import Array, Record, kernel, record
-from surefoot.envs.simulation import Simulation
 
 TERMS = {"clf_bounds": "clf", "barrier_bounds": "barrier", "contact_bounds": "contact"}
 CLF, BARRIER, CONTACT = range(len(TERMS))
-MOST_ROWS = 3
 FACTORS = np.arange(19) / 20
 """The values of Δ2max for which a survey finds the Δ1max that was needed."""
 
-_CELLS = (len(TERMS), PHASES, MOST_ROWS)
-SURVEY = record(needed=(*_CELLS, len(FACTORS)), weight=_CELLS, size=_CELLS, scale=_CELLS)
-"""An episode's worst case, and sums of |ν| and of Δ1max's factor, weighted toward ticks on which the row binds."""
 _IDLE_WEIGHT = 1e-6
 _ROW = record(nominal=float, scale=float, known=float, bounds=(2,), kept=float, phase=int)
-_WATCH = record(
-    checked=(len(TERMS),),
-    left=(len(TERMS),),
-    infeasible=bool,
-    failed=bool,
-    # What the last tick predicted, if it ran smoothly.
-    predicted=bool,
-    rows=np.dtype((_ROW, (len(TERMS), MOST_ROWS))),
-    barriers=int,
-    barrier=(MOST_ROWS,),
-    lyapunov_gain=(4,),
-    output_rate=(4,),
-)
+
+
+def survey_type(rows: int) -> np.dtype:
+    """An episode's worst case, and sums of |ν| and of Δ1max's factor, weighted toward ticks on which the row binds."""
+    cells = len(TERMS), PHASES, rows
+    return record(needed=(*cells, len(FACTORS)), weight=cells, size=cells, scale=cells)
+
+
+def _watch_type(outputs: int, rows: int) -> np.dtype:
+    return record(
+        checked=(len(TERMS),),
+        left=(len(TERMS),),
+        infeasible=bool,
+        failed=bool,
+        # What the last tick predicted, if it ran smoothly.
+        predicted=bool,
+        rows=np.dtype((_ROW, (len(TERMS), rows))),
+        barriers=int,
+        barrier=(rows,),
+        lyapunov_gain=(outputs,),
+        output_rate=(outputs,),
+    )
 
 
 class Monitor:
-    """Follows a robust controller in a simulation, up to each episode's first failure."""
+    """Follows a robust controller through the judge's records of its episodes, up to each one's first failure."""
 
-    def __init__(self, controller: Controller, simulation: Simulation, survey: bool):
-        self._controller, self._simulation = controller, simulation
-        self._watches, self.surveys = np.zeros(simulation.size, _WATCH), np.zeros(simulation.size * survey, SURVEY)
-        self._period = 1 / simulation.settings.control_hz
+    def __init__(self, controller: Controller, episodes: Array, period: float, survey: bool):
+        self._controller, self._episodes, self._period, model = controller, episodes, period, controller._model
+        rows = max(model.barriers, model.constraints)
+        self._watches = np.zeros(len(episodes), _watch_type(model.outputs, rows))
+        self.surveys = np.zeros(len(episodes) * survey, survey_type(rows))
         self._cone = getattr(controller._parameters, "max_friction_ratio", 0.0)
-        self._watch = _watch_biped if simulation.system == "biped" else _watch_cart
+        self._watch = _watch_biped if model.has_ground else _watch_smooth
 
     def begin(self, index: int) -> None:
         self._watches[index] = 0
@@ -60,9 +65,7 @@ class Monitor:
     def add(self, ids: Array) -> None:
         """Call after each step."""
         controller, records = self._controller, (self._watches, self.surveys)
-        self._watch(
-            controller._ticks, controller._law, self._simulation.episodes, ids, self._period, self._cone, *records
-        )
+        self._watch(controller._ticks, controller._law, self._episodes, ids, self._period, self._cone, *records)
 
     def metrics(self, index: int) -> dict[str, float]:
         watch, robust = self._watches[index], self._controller._terms.bounds
@@ -77,7 +80,7 @@ class Monitor:
 
 
 @kernel
-def _watch_cart(
+def _watch_smooth(
     ticks: Array, laws: Array, episodes: Array, ids: Array, period: float, cone: float, watches: Array, surveys: Array
 ) -> None:
     for index in ids:

@@ -2,12 +2,15 @@
 
 import functools
 import os
+import warnings
 from pathlib import Path
 from typing import Any, Self
 
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, PolicyWarning, import_extra
 from surefoot.evaluation.episode_table import EpisodeTable
+from surefoot.evaluation.policies.user import policy_faults
 from surefoot.evaluation.report.tables import results_table
+from surefoot.evaluation.resolved_file import write_resolved
 from surefoot.evaluation.store import PROGRESS, Traces, locked, read_run, refuse_other_run, write_run
 
 
@@ -27,13 +30,15 @@ class Results:
         """The rows of `episodes.csv`, with None where a metric does not apply. They are read on first use."""
         return list(self._table.rows())
 
+    def to_dataframe(self) -> Any:
+        """`episodes` as a pandas DataFrame."""
+        return import_extra("pandas", "pandas").DataFrame(self._table.rows())
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the data and the report. A folder that holds another run is refused."""
         with locked(path := Path(folder)):
             refuse_other_run(path, self.summary)
-            own = self.summary.get("own_metrics") or any(
-                p["baseline"] is None for p in self.summary["policies"].values()
-            )
+            own = self.summary.get("own_metrics") or any(p.get("own_code") for p in self.summary["policies"].values())
             if (path / PROGRESS).exists() or (own and (path / "summary.json").exists()):
                 raise InputError(f"{path} already holds a run that may be another one. Choose another folder.")
             self._write(path)
@@ -42,7 +47,13 @@ class Results:
         from surefoot.evaluation.report.run import write_run_report  # matplotlib is slow to import
 
         write_run(folder, self.summary, self._table, self.traces)
+        write_resolved(folder, self.summary)
         write_run_report(folder, self.summary, self.traces)
+
+    def _warn_of_faults(self) -> Self:
+        for fault in policy_faults(self.summary["policies"].items()):
+            warnings.warn(fault, PolicyWarning, stacklevel=3)
+        return self
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -51,3 +62,6 @@ class Results:
 
     def __repr__(self) -> str:
         return results_table(self.summary).as_text()
+
+    def _repr_html_(self) -> str:
+        return results_table(self.summary).as_html()

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -71,8 +71,9 @@ def run_job(job: Job) -> Iterator[Episode]:
     policy._allocate(size)
     clock = _Clock()
     simulation.inner_loops = [_TimedLoop(loop, clock) for loop in policy._inner_loops]
-    robust = isinstance(policy, Controller) and policy._terms.bounds
-    monitor = Monitor(cast(Controller, policy), simulation, job.survey) if robust else None
+    monitor = None
+    if isinstance(policy, Controller) and policy._terms.bounds:
+        monitor = Monitor(policy, simulation.episodes, 1 / simulation.settings.control_hz, job.survey)
     running: dict[int, tuple[int, float]] = {}  # slot: seed, and the clock when it began
     recorders: dict[int, Recorder] = {}
     actions = np.zeros((size, simulation.action_size))
@@ -118,15 +119,13 @@ def run_job(job: Job) -> Iterator[Episode]:
                 row |= {"success": 0, "outcome": fault[0], "cost": row["cost"] + CRASH_COST, "error": fault[1]}
                 trace = trace and trace | {"outcome": np.array(fault[0])}
             row |= measure(job.metrics, trace, row) if job.metrics and trace else {}
-            row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
             survey = monitor.surveys[index].copy() if monitor and job.survey else None
-            yield Episode(row, trace if seed in job.traced else None, survey)
+            yield Episode(finite_or_none(row), trace if seed in job.traced else None, survey)
             start(index)
 
 
-def collect(job: Job) -> list[Episode]:
-    """All of a job's episodes, in the order of their seeds."""
-    return sorted(run_job(job), key=lambda episode: episode.row["seed"])
+def finite_or_none(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
 
 
 def _measure(simulation: Simulation, policy: Driven, index: int, seconds: float) -> dict[str, Any]:

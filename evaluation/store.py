@@ -53,7 +53,7 @@ def refuse_other_run(folder: Path, request: dict[str, Any], stored: dict[str, An
     if stored is not None:
         reason = _difference(stored, request)
     else:
-        found = [name for name in ("episodes.csv", "report.html") if (folder / name).exists()]
+        found = [name for name in ("episodes.csv", "report.html", "experiment.toml") if (folder / name).exists()]
         reason = f"other results ({found[0]})" if found else ""
     if reason:
         raise InputError(f"{folder} already holds {reason}, which would be lost. Choose another folder.")
@@ -78,7 +78,11 @@ def claim_manifest(kind: str, path: Path, episodes: int, seed: int) -> dict[str,
     """The manifest of a folder that gathers several runs on the same episodes: the stored one, or a new one."""
     make_folder(path.parent)
     if not path.exists():
-        if path.with_name("report.html").exists() or path.with_name(PROGRESS).exists():
+        if (
+            path.with_name("report.html").exists()
+            or path.with_name(PROGRESS).exists()
+            or path.with_name("experiment.toml").exists()
+        ):
             raise InputError(f"{path.parent} already holds other results, which would be lost. Choose another folder.")
         return {"episodes": episodes, "seed": seed}
     manifest = read_json(kind, path)

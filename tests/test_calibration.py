@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 import surefoot
 from surefoot._cli import main
-from surefoot.evaluation.residuals import BARRIER, FACTORS, SURVEY
+from surefoot.evaluation.residuals import BARRIER, FACTORS, survey_type
 from surefoot.evaluation.tuning.covering import HEADROOM, fit_bounds
 
 CART = "SpringCartRandom-v0"
@@ -40,7 +40,7 @@ def test_the_guarantee_applies_within_the_bounds_and_not_beyond():
 
 def surveys_of(additive, multiplicative, rng):
     """Episodes whose residual is a + b |ν| in each phase, with a and b drawn up to the given values."""
-    surveys, sizes = np.zeros(600, SURVEY), np.linspace(0, 10, 11)
+    surveys, sizes = np.zeros(600, survey_type(1)), np.linspace(0, 10, 11)
     a, b = (rng.random((600, 1, 1, 1)) * np.reshape(top, (-1, 1, 1)) for top in (additive, multiplicative))
     surveys["needed"][:, BARRIER, :, 0] = (a + (b - FACTORS[:, None]) * sizes).max(axis=-1)
     surveys["scale"], surveys["size"] = 1, 5

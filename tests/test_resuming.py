@@ -183,7 +183,9 @@ def test_a_retrained_policy_is_not_mixed_with_its_old_results(tmp_path):
 def test_memory_is_flat_in_the_number_of_episodes(monkeypatch):
     """The physics is replaced by copies of one row. `surefoot benchmark --memory` measures the real thing."""
     (row,) = evaluate(CART, "cbf-clf-qp", 1).episodes
-    monkeypatch.setattr(evaluation, "run_job", lambda job: (Episode(row | {"seed": int(s)}, None) for s in job.seeds))
+    monkeypatch.setattr(
+        evaluation, "episodes_of", lambda job: (Episode(row | {"seed": int(s)}, None) for s in job.seeds)
+    )
     peaks = []
     for episodes in (6000, 18_000):
         tracemalloc.start()

@@ -6,7 +6,7 @@ import pytest
 from helpers import evaluate
 
 from surefoot._cli import main
-from surefoot.evaluation.sweep.run import parse_axes
+from surefoot.evaluation.sweep.run import checked_axes
 
 CART = "SpringCartShake-v0"
 
@@ -40,7 +40,7 @@ def test_a_cell_of_a_heat_map_is_what_evaluate_measures(tmp_path):
 
 
 def test_axes_in_text():
-    assert parse_axes(["a=0:0.3:4", "b=(5, 1, 5)"]) == {"a": [0, 0.1, 0.2, 0.3], "b": [1, 5]}
+    assert checked_axes({"a": "0:0.3:4", "b": (5, 1, 5)}) == {"a": [0, 0.1, 0.2, 0.3], "b": [1, 5]}
 
 
 @pytest.mark.parametrize(

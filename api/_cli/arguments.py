@@ -23,9 +23,14 @@ def make_parser() -> argparse.ArgumentParser:
     command("list", "show the tasks, baselines, agents and presets")
 
     evaluate = command("evaluate", "run policies on the same episodes, and compare them")
-    evaluate.add_argument("env", metavar="ENV", help=_ENV_HELP)
-    evaluate.add_argument("--policy", action="append", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP)
+    evaluate.add_argument("env", nargs="?", metavar="ENV", help=f"{_ENV_HELP}. Or any Gymnasium id")
+    evaluate.add_argument(
+        "--config", type=Path, metavar="FILE", help="an experiment in TOML, in place of ENV and its flags"
+    )
+    evaluate.add_argument("--system", metavar="MODULE:ATTRIBUTE", help="a surefoot.System, for another environment")
+    evaluate.add_argument("--policy", action="append", metavar="NAME_OR_PATH", help=_POLICY_HELP)
     _add_episodes(evaluate)
+    evaluate.set_defaults(episodes=None, seed=None)  # to tell whether they clash with --config
     evaluate.add_argument("--out", type=Path, metavar="DIR", help="folder for the data and the report")
     _add_set(evaluate, _KEYWORD_HELP)
     evaluate.add_argument(
@@ -39,6 +44,8 @@ def make_parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     _add_episodes(reproduce)
     _add_workers(reproduce)
+
+    _add_play(command("play", "watch one episode in MuJoCo's viewer, or write it as a video"))
 
     report = command("report", "build a folder's report again from its stored data")
     report.add_argument("folder", type=Path, metavar="DIR")
@@ -54,6 +61,19 @@ def make_parser() -> argparse.ArgumentParser:
     _add_train(command("train", "train an agent with stable-baselines3"))
     _add_benchmark(command("benchmark", "run every policy on every task, for the leaderboard"))
     return parser
+
+
+def _add_play(play: argparse.ArgumentParser) -> None:
+    play.add_argument("env", metavar="ENV", help=_ENV_HELP)
+    play.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=_POLICY_HELP)
+    play.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    play.add_argument("--video", type=Path, metavar="FILE", help="an .mp4 or .gif to write; it needs no display")
+    play.add_argument("--fps", type=float, default=25, help="of the video (default: 25)")
+    play.add_argument(
+        "--size", type=int, nargs=2, default=[640, 480], metavar=("WIDTH", "HEIGHT"), help="default: 640 480"
+    )
+    _add_set(play, _KEYWORD_HELP)
+    _add_normalization(play)
 
 
 def _add_calibrate(calibrate: argparse.ArgumentParser) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import inspect
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,16 +34,64 @@ def run_list(arguments: Namespace) -> None:
 
 
 def run_evaluate(arguments: Namespace) -> None:
-    from surefoot.envs.systems import parse_settings
     from surefoot.evaluation.harness import evaluate
 
-    task, keywords = TASKS[task_name(arguments.env)], parse_assignments(arguments.set)
-    parse_settings(task.system, task.keywords | keywords)  # so that none can pass for an argument below
-    run = arguments.env, arguments.policy, arguments.episodes, arguments.seed
-    own = {"metrics": list(map(import_attribute, arguments.metric)), "normalization": arguments.normalization}
-    print(evaluate(*run, out=arguments.out, workers=_workers(arguments), cluster=arguments.cluster, **own, **keywords))
+    flags = ("env", "policy", "episodes", "seed", "set", "metric", "normalization", "system")
+    given = {flag: value for flag in flags if (value := getattr(arguments, flag)) not in (None, [])}
+    if arguments.config:
+        if given or not arguments.out:
+            raise InputError(f"--config needs --out, and its file takes the place of: {', '.join(flags)}.")
+        _run_experiment(arguments)
+        return
+    if not (arguments.env and arguments.policy):
+        raise InputError("Give ENV and at least one --policy, or --config.")
+    options = {key: given[key] for key in ("episodes", "seed", "normalization", "system") if key in given}
+    options |= {"out": arguments.out, "workers": _workers(arguments), "cluster": arguments.cluster}
+    metrics = list(map(import_attribute, arguments.metric))
+    print(evaluate(arguments.env, arguments.policy, metrics=metrics, **options, **_keywords_for(evaluate, arguments)))
     if arguments.out:
         print(f"\nReport: {arguments.out / 'report.html'}")
+
+
+def _run_experiment(arguments: Namespace) -> None:
+    from surefoot.evaluation.experiment_file import read_experiment
+    from surefoot.evaluation.sweep.run import Sweep
+
+    runs = {arguments.out / name: run for name, run in read_experiment(arguments.config).items()}
+    with _working(arguments) as pool:
+        for folder, run in runs.items():
+            run.refuse_other(folder)
+        for folder, run in runs.items():
+            if isinstance(run, Sweep):
+                _show(run.run(pool, folder), folder)
+            else:
+                print(f"{run.run(pool, folder, progress=True)._warn_of_faults()}\n\nReport: {folder / 'report.html'}\n")
+
+
+def _keywords_for(function: Any, arguments: Namespace) -> dict[str, Any]:
+    """Those after --set, of which none may pass for an argument of the function."""
+    keywords = parse_assignments(arguments.set)
+    for name in keywords.keys() & inspect.signature(function).parameters.keys():
+        raise InputError(f"Unknown keyword {name!r}. --set is for the keywords of the task.")
+    return keywords
+
+
+def run_play(arguments: Namespace) -> None:
+    from surefoot.envs.single import SingleEnv
+    from surefoot.evaluation.play import Player, record, show
+
+    episode = (
+        arguments.env,
+        arguments.policy,
+        arguments.seed,
+        _keywords_for(SingleEnv, arguments),
+        arguments.normalization,
+    )
+    if arguments.video:
+        player = Player(*episode, render_mode="rgb_array", width=arguments.size[0], height=arguments.size[1])
+        record(player, arguments.video, arguments.fps)
+    info = player.info if arguments.video else show(*episode)
+    print(f"{info['outcome']} at {info['time']:.2f} s" + f". Video: {arguments.video}" * bool(arguments.video))
 
 
 def run_reproduce(arguments: Namespace) -> None:
@@ -101,9 +150,9 @@ def run_calibrate(arguments: Namespace) -> None:
     from surefoot.evaluation.report.tables import percent
     from surefoot.evaluation.tuning.calibration import Request, calibrate
 
-    subject = arguments.env, parse_assignments(arguments.set), arguments.policy, arguments.out
-    with _working(arguments) as pool:
-        preset = calibrate(*subject, _gathered(Request, arguments), arguments.only, pool)
+    options = _gathered(Request, arguments).as_dict() | {"only": arguments.only, "out": arguments.out}
+    options |= {"workers": _workers(arguments), "cluster": arguments.cluster} | _keywords_for(calibrate, arguments)
+    preset = calibrate(task_name(arguments.env), arguments.policy, **options)
     for name, bounds in preset["parameters"].items():
         if name.endswith("_bounds"):
             print(f"{name} = {bounds}")
@@ -117,12 +166,18 @@ def run_calibrate(arguments: Namespace) -> None:
 
 
 def run_sweep(arguments: Namespace) -> None:
-    from surefoot.evaluation.sweep.run import parse_axes, sweep
+    from surefoot.evaluation.evaluation import episode_seeds
+    from surefoot.evaluation.policies.resolve import Given
+    from surefoot.evaluation.sweep.run import Sweep, checked_axes
 
-    subject = arguments.env, parse_assignments(arguments.set), arguments.policy, parse_axes(arguments.vary)
-    episodes = arguments.episodes, arguments.seed
+    policies, seeds = (
+        {text: Given.parse(text) for text in arguments.policy},
+        episode_seeds(arguments.seed, arguments.episodes),
+    )
+    keywords, axes = parse_assignments(arguments.set), checked_axes(parse_assignments(arguments.vary))
+    sweep = Sweep(arguments.env, keywords, policies, axes, seeds, arguments.normalization)
     with _working(arguments) as pool:
-        _show(sweep(*subject, arguments.out, *episodes, arguments.normalization, pool), arguments.out)
+        _show(sweep.run(pool, arguments.out), arguments.out)
 
 
 def run_train(arguments: Namespace) -> None:

@@ -62,8 +62,8 @@ class AdaptiveBipedModel(BipedModel):
     def __init__(self, parameters: AdaptiveBipedParameters):
         plans = parameters.gait == PLANNED
         super().__init__(parameters, "nominal" if plans else parameters.gait)
-        torso, self._adaptation = biped_model().body("torso"), (adaptation := np.zeros(1, ADAPTATION))
-        adaptation["nominal"], adaptation["input_limit"] = nominal_links(), self.input_limit
+        torso, self._adaptation = biped_model(0, parameters.mjcf).body("torso"), (adaptation := np.zeros(1, ADAPTATION))
+        adaptation["nominal"], adaptation["input_limit"] = nominal_links(parameters.mjcf), self.input_limit
         adaptation["torso_mass"], adaptation["gyration"] = torso.mass[0], torso.inertia[1] / torso.mass[0]
         adaptation["estimates"], adaptation["plans"] = parameters.estimator, plans
         adaptation["feedback"] = parameters.feedback

@@ -94,6 +94,7 @@ def read_agent(path: Path) -> Agent:
                 for n, kind in enumerate(about["activations"])
             ]
         agent = Agent(about, layers)
+        agent._origin = {"path": str(path.resolve())}
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:

@@ -38,4 +38,6 @@ def load_shipped(algo: str, task: str | None, overrides: Mapping[str, Any]) -> A
     seed = overrides.get("seed", seeds[0])
     if seed not in seeds:
         raise unknown(f"training seed of {algo}", seed, map(str, seeds))
-    return read_agent(AGENTS / str(task) / f"{algo}-{int(seed)}.npz")
+    agent = read_agent(AGENTS / str(task) / f"{algo}-{int(seed)}.npz")
+    agent._origin = {"name": algo, "task": task, "seed": int(seed)}
+    return agent

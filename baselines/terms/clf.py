@@ -26,6 +26,10 @@ def evaluate_clf(tick: Record, law: Record) -> None:
     tick.lyapunov = tick.lyapunov_drift = 0.0
     for i in range(len(tick.output)):
         error, rate = tick.output[i], tick.output_rate[i]
+        if law.first_order[i]:
+            tick.lyapunov += error**2
+            tick.lyapunov_gain[i] = 2.0 * error
+            continue
         by_error = matrix[0, 0] * error + matrix[0, 1] * rate
         by_rate = matrix[1, 0] * error + matrix[1, 1] * rate
         tick.lyapunov += error * by_error + rate * by_rate

@@ -12,9 +12,10 @@ from surefoot.envs.jit import Array, Record, kernel
 
 
 @functools.cache
-def biped_model(blocks: int = 0) -> mujoco.MjModel:
+def biped_model(blocks: int = 0, robot: str | None = None) -> mujoco.MjModel:
     """The nominal model, with geoms `stone0`, `stone1`, ... It is shared, so copy it before changing it."""
-    spec = mujoco.MjSpec.from_file(str(MODELS / "rabbit_scene.xml"))
+    included = {"rabbit.xml": (robot or (MODELS / "rabbit.xml").read_text("utf-8")).encode()}
+    spec = mujoco.MjSpec.from_string((MODELS / "rabbit_scene.xml").read_text("utf-8"), included)
     for block in range(blocks):
         # A geom compiled at its body's origin is pinned there, so none starts at zero.
         spec.worldbody.add_geom(spec.find_default("stone"), name=f"stone{block}", pos=[block, 0, -1])
@@ -24,23 +25,23 @@ def biped_model(blocks: int = 0) -> mujoco.MjModel:
 
 
 @functools.cache
-def nominal_links() -> Record:
-    model = biped_model()
-    return make_links(model.body_mass, model.body_ipos, model.body_inertia)
+def nominal_links(robot: str | None = None) -> Record:
+    model = biped_model(0, robot)
+    return make_links(model.body_mass, model.body_ipos, model.body_inertia, robot)
 
 
-def make_links(body_mass: Array, body_ipos: Array, body_inertia: Array) -> Record:
+def make_links(body_mass: Array, body_ipos: Array, body_inertia: Array, robot: str | None = None) -> Record:
     """Fill a `LINKS` record from fields of an `MjModel`. The left leg stands for both."""
-    geometry, bodies = _geometry()
+    geometry, bodies = _geometry(robot)
     links = np.frombuffer(bytearray(geometry), LINKS)
     _add_masses(bodies, body_mass, body_ipos, body_inertia, links)
     return links[0]
 
 
 @functools.cache
-def _geometry() -> tuple[bytes, Array]:
+def _geometry(robot: str | None) -> tuple[bytes, Array]:
     """The part of `LINKS` that no keyword changes, and each link's body."""
-    model, links = biped_model(), np.zeros(1, LINKS)
+    model, links = biped_model(0, robot), np.zeros(1, LINKS)
     torso, femur, tibia = (model.body(name).id for name in ("torso", "left_femur", "left_tibia"))
     links["thigh"], links["shin"] = thigh, shin = -model.body_pos[tibia, 2], -model.site("left_foot").pos[2]
     links["gravity"] = -model.opt.gravity[2]

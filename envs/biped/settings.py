@@ -1,8 +1,12 @@
 """The biped's keywords."""
 
 import dataclasses
+import os
+from pathlib import Path
 from typing import Any, TypeAlias
 
+from surefoot.envs.biped.changed_robot import checked_mjcf
+from surefoot.envs.biped.course_file import COLUMNS, read_course
 from surefoot.envs.errors import InputError
 from surefoot.envs.keywords import (
     NON_NEGATIVE,
@@ -21,6 +25,7 @@ from surefoot.envs.settings import Settings
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
 MAX_STEPS = 100_000
+MAX_EXTENT = 500_000  # m
 SECONDS_PER_STEP = 1.5
 """The time limit, for each step to be taken."""
 START_PLATFORM = (-0.3, 0.0, 0.7)
@@ -29,15 +34,20 @@ STONE_DEFAULTS = {"stone_spacing": (0.35, 0.55), "stone_width": (0.05, 0.05), "s
 
 
 def _stones(name: str, value: Any) -> Rows:
-    rows = table("centre", "height", "width")(name, value)
+    lines = None
+    if isinstance(value, str | os.PathLike):
+        name, (value, lines) = str(value), read_course(Path(value))
+    rows = table(*COLUMNS)(name, value)
     if not 1 <= len(rows) <= MAX_STEPS:
         raise InputError(f"{name} must have 1 to {MAX_STEPS} rows, not {len(rows)}.")
     edge = START_PLATFORM[0] + START_PLATFORM[2] / 2
-    for row, (centre, _, width) in enumerate(rows):
-        POSITIVE(f"The width of {name}[{row}]", width)
+    for row, (centre, height, width) in enumerate(rows):
+        stone = f"{name}[{row}]" if lines is None else f"{name}, line {lines[row]},"
+        POSITIVE(f"The width of {stone}", width)
+        number(-MAX_EXTENT, MAX_EXTENT)(f"The reach of {stone}", max(abs(centre) + width, abs(height)))
         if centre - width / 2 <= edge:
             raise InputError(
-                f"{name}[{row}] begins at x = {centre - width / 2:g} m, but the ground before it "
+                f"{stone} begins at x = {centre - width / 2:g} m, but the ground before it "
                 f"ends at {edge:g} m. Stones must be in order and must not overlap."
             )
         edge = centre + width / 2
@@ -63,6 +73,7 @@ def _state(name: str, value: Any) -> tuple[float, ...]:
 class BipedSettings(Settings):
     steps: int = keyword(10, integer(1, MAX_STEPS))
     contact: str = keyword("mujoco", choice("mujoco", "rigid"))
+    mjcf: str | None = keyword(None, checked_mjcf)
     load_offset: Range = keyword(0, uncertain(number(-1, 1)))
     mass_scale: Range = keyword(1, uncertain(POSITIVE))
     inertia_scale: Range = keyword(1, uncertain(POSITIVE))

@@ -38,7 +38,7 @@ class BipedSimulation(Simulation):
     settings: BipedSettings
 
     def __init__(self, settings: BipedSettings, size: int, threads: int = 1):
-        super().__init__(settings, biped_model(block_count(settings)), size, threads)
+        super().__init__(settings, biped_model(block_count(settings), settings.mjcf), size, threads)
         self.terrain = Terrain(settings, self.plant, size)
         self._pushes = np.full((size, 1, 3), math.inf)
         self._push_column = self.plant.force_column("torso")
@@ -85,7 +85,7 @@ class BipedSimulation(Simulation):
         plant.field("geom_group", index)[box] = 0 if load else nominal.geom_group[box]
         plant.field("dof_frictionloss", index)[3:] = scenario.joint_friction
         plant.field("geom_friction", index)[self._ground, 0] = scenario.friction
-        return make_links(mass, centre, inertia)
+        return make_links(mass, centre, inertia, self.settings.mjcf)
 
     def _schedule(self, index: int, pushes: Array) -> None:
         """Store a slot's pushes, followed by one that never starts."""

@@ -11,7 +11,8 @@ from surefoot.envs.errors import InputError
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import TASKS
 from surefoot.evaluation.parsing import parse_call
-from surefoot.evaluation.policies.resolve import FILTERED, Context, resolve
+from surefoot.evaluation.policies.resolve import FILTERED, resolve
+from surefoot.evaluation.subject import Subject
 
 COMMON_HZ = 100
 _HELD_OUT = {"biped": (15.0, 10.0), "cart": (2.0, 2.0)}
@@ -48,8 +49,7 @@ def find_entrants(tasks: Sequence[str], own: Sequence[str], normalization: Any) 
     for text in dict.fromkeys(own):
         entrant, refusals = Entrant(text, _expand(text), True), []
         for task in tasks:
-            system = TASKS[task].system
-            context = Context(task, system, parse_settings(system, TASKS[task].keywords), False, normalization)
+            context = Subject(task, {}, normalization).context
             try:
                 for run in entrant.runs:
                     resolve(run, context)

@@ -31,7 +31,7 @@ def benchmark(
             rows.append({"task": task, "policy": entrant.label, "agent": entrant.agent, "views": measured})
             for view, (prefix, keywords) in views(task, entrant).items():
                 for run in entrant.runs:
-                    cells.append(Cell(task, prefix + run, keywords, seeds, normalization))
+                    cells.append(Cell(task, prefix + run, prefix + run, keywords, seeds, normalization))
                     places.append(measured.setdefault(view, []))
     for place, cell in zip(places, measure_cells(cells, out, pool), strict=True):
         place.append(cell)

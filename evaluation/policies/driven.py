@@ -48,4 +48,11 @@ class Filtered:
         return self._policy._metrics(index) | self._guard._metrics(index)
 
     def _describe(self) -> dict[str, Any]:
-        return self._policy._describe() | {"filter": self._guard.parameters}
+        guard = self._guard._describe()
+        own = {key: guard[key] for key in ("extra_barrier", "own_code") if key in guard}
+        return self._policy._describe() | {"filter": guard["parameters"]} | own
+
+
+def guarding_controller(policy: Driven) -> Any:
+    """The filter if there is one, or else the policy itself."""
+    return policy._guard if isinstance(policy, Filtered) else policy

@@ -7,13 +7,14 @@ import traceback
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.policy import Baseline
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import InnerLoop, checked_action
-from surefoot.envs.systems import SYSTEMS
+from surefoot.evaluation.parsing import importable_name
 from surefoot.evaluation.policies.checkpoints import TrainedModel
 
 LONGEST_TRACEBACK = 8000  # characters, from its end
@@ -44,14 +45,16 @@ class UserPolicy:
     _batched = False
     _inner_loops: Sequence[InnerLoop] = ()
 
-    def __init__(self, policy: Any, system: str):
+    def __init__(self, policy: Any, spaces: tuple[Any, Any]):
         self.policy = policy
         self.name = getattr(policy, "__name__", type(policy).__name__).strip("<>")
         self.control_hz = getattr(policy, "control_hz", Baseline.control_hz)
-        self._shape = (SYSTEMS[system].action_size,)
+        self._shape = spaces[1].shape
+        self._flat = all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in spaces)
+        self._origin: dict[str, Any] | None = {"name": name} if (name := importable_name(policy)) else None
         self._batch_of_one: bool | None = None
         self._accepted = _keywords_of(policy.predict) if hasattr(policy, "predict") else set()
-        for kind, space in zip(("observation", "action"), SYSTEMS[system].spaces(), strict=True):
+        for kind, space in zip(("observation", "action"), spaces, strict=True):
             shape = getattr(getattr(policy, f"{kind}_space", space), "shape", None)
             if shape != space.shape:
                 raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}.")
@@ -74,7 +77,7 @@ class UserPolicy:
             action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
             action = np.asarray(self._flatten(action))
         except Exception as error:
-            raise PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:]) from None
+            raise _fault_of(error) from None
         if action.dtype.kind == "f" and not np.isfinite(action).all():
             raise PolicyFault(
                 "invalid_action", f"The action {action.tolist()} for {observations[0].tolist()} is not finite."
@@ -83,6 +86,15 @@ class UserPolicy:
             return checked_action(action, self._shape)[None]
         except InputError as error:
             raise InputError(f"Policy {self.name}, episode {self._seed}: {error}") from None
+
+    def _act_freely(self, observation: Any) -> Any:
+        """For spaces that are not flat boxes, whose values are passed on as they are."""
+        try:
+            if not self._begun:
+                self._reset()
+            return self._call(observation)
+        except Exception as error:
+            raise _fault_of(error) from None
 
     def _reset(self) -> None:
         self._state, self._first, self._begun = None, True, True
@@ -130,7 +142,11 @@ class UserPolicy:
         except (OSError, TypeError):
             source = ""
         digest = {"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {}
-        return {"baseline": None, "parameters": {}} | (model or digest)
+        return {"baseline": None, "parameters": {}, "own_code": True, "origin": self._origin} | (model or digest)
+
+
+def _fault_of(error: Exception) -> PolicyFault:
+    return PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:])
 
 
 def _keywords_of(function: Any) -> set[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from surefoot.baselines.policy import EXTERNAL
 from surefoot.evaluation.report import plots, tables
 from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture, report_style, write_document
 from surefoot.evaluation.report.replay import make_replay
@@ -13,7 +14,18 @@ from surefoot.evaluation.trace import Trace
 
 def write_run_report(folder: Path, summary: dict[str, Any], traces: dict[tuple[str, int], Trace]) -> None:
     with report_style():
-        write_document(folder, f"Surefoot: {summary['env']}", _blocks(summary, traces))
+        blocks = _external_blocks(summary) if summary["system"] == EXTERNAL else _blocks(summary, traces)
+        write_document(folder, f"Surefoot: {summary['env']}", blocks)
+
+
+def _external_blocks(summary: dict[str, Any]) -> list[Block]:
+    return [
+        Paragraph("Every policy met the same episodes. What the environment does not report is left out."),
+        tables.results_table(summary),
+        *([tables.comparisons_table(summary)] if summary["comparisons"] else []),
+        tables.metrics_table(summary),
+        tables.settings_table(summary),
+    ]
 
 
 def _blocks(summary: dict[str, Any], traces: dict[tuple[str, int], Trace]) -> list[Block]:

@@ -1,5 +1,6 @@
-"""A table of text, for a terminal, Markdown or LaTeX. No cell is ever read as markup."""
+"""A table of text, for a terminal, Markdown, HTML or LaTeX. No cell is ever read as markup."""
 
+import html
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -43,6 +44,14 @@ class Table(NamedTuple):
     def as_markdown(self) -> str:
         header, *rows = [[re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", cell) for cell in row] for row in self._lines()]
         return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+    def as_html(self) -> str:
+        def row(cells: list[str], tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        header, *rows = self._lines()
+        body = "".join(row(cells, "td") for cells in rows)
+        return f"<table><caption>{html.escape(self.caption)}</caption><thead>{row(header, 'th')}</thead>{body}</table>"
 
     def as_latex(self) -> str:
         """A `tabular` that needs no package."""

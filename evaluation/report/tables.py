@@ -3,6 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
+from surefoot.baselines.policy import EXTERNAL
 from surefoot.evaluation.report.table import Table
 
 
@@ -16,6 +17,7 @@ class Metric(NamedTuple):
 _OUTSIDE = ("outside_clf_bounds", "outside_barrier_bounds", "outside_contact_bounds")
 _METRICS = (
     Metric("mean duration, s", "duration", "mean"),
+    Metric("mean length, steps", "length", "mean"),
     Metric("mean steps", "steps", "mean"),
     Metric("least margin to the limit or a stone's edge, mm", "min_margin", "min", 1000),
     Metric("worst barrier value g, mm", "min_barrier", "min", 1000),
@@ -38,6 +40,13 @@ _METRICS = (
 )
 
 
+_UNITLESS = {
+    "min_barrier": Metric("worst barrier value", "min_barrier", "min"),
+    "tracking_error": Metric("mean RMS tracking error", "tracking_error", "mean"),
+}
+"""For an external environment, whose units are unknown."""
+
+
 def figure(value: float | None) -> str:
     """Three significant digits, with no exponent for large numbers."""
     if value is None:
@@ -54,6 +63,8 @@ def percent(share: float) -> str:
 
 
 def success_of(policy: dict[str, Any]) -> str:
+    if "success_rate" not in policy:
+        return "n/a"
     low, high = policy["success_interval"]
     return f"{percent(policy['success_rate'])} ({percent(low)} to {percent(high)})"
 
@@ -93,6 +104,10 @@ def results_table(summary: dict[str, Any]) -> Table:
         header.append("normalisation")
         for row, policy in zip(rows, summary["policies"].values(), strict=True):
             row.append(policy.get("normalization", "n/a") or "none")
+    if summary["system"] == EXTERNAL:
+        header[header.index("failure causes")] = "other endings"
+        kept = [i for i in range(len(header)) if any(row[i] not in ("n/a", "") for row in rows)]
+        header, *rows = ([line[i] for i in kept] for line in (header, *rows))
     caption = f"{summary['env']}: {summary['episodes']} episodes from seed {summary['seed']}"
     return Table("results", caption, header, rows)
 
@@ -104,10 +119,14 @@ def _bounds_cells(metrics: dict[str, Any]) -> list[str]:
 
 
 def metrics_table(summary: dict[str, Any]) -> Table:
-    policies = summary["policies"]
+    policies, own = (
+        summary["policies"],
+        [Metric(f"mean {name}", name, "mean") for name in summary.get("own_metrics", ())],
+    )
+    plain = summary["system"] == EXTERNAL
     rows = [
         [metric.title, *(_statistic(policy, *metric[1:]) for policy in policies.values())]
-        for metric in (*_METRICS, *(Metric(f"mean {name}", name, "mean") for name in summary.get("own_metrics", ())))
+        for metric in (*(_UNITLESS.get(m.column, m) if plain else m for m in _METRICS), *own)
         if any(metric.column in policy["metrics"] for policy in policies.values())
     ]
     return Table("metrics", "Metrics over all episodes, the failed ones included", ["metric", *policies], rows)

@@ -22,7 +22,7 @@ def write_sweep_report(folder: Path) -> list[Table]:
     sweep = read_json("sweep", folder / SWEEP)
     varied, policies = sweep["varied"], dict.fromkeys(cell["policy"] for cell in sweep["cells"])
     cells = {p: sorted((c for c in sweep["cells"] if c["policy"] == p), key=lambda c: c["at"][::-1]) for p in policies}
-    fixed = "".join(f", {key}={value}" for key, value in sweep["keywords"].items())
+    fixed = "".join(f", {key}={plots.shortened(str(value))}" for key, value in sweep["keywords"].items())
     tables = [_breaking_points(varied, cells), _all_cells(varied, cells)]
     with report_style():
         blocks: list[Block] = [

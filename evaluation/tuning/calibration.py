@@ -1,7 +1,10 @@
 """Computing a robust controller's bounds from a task's uncertainty. docs/derivations.md gives the method."""
 
+import contextlib
 import dataclasses
 import math
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -11,20 +14,20 @@ from scipy.special import betaincinv
 from tqdm.auto import tqdm
 
 from surefoot.baselines.controller import Controller
-from surefoot.baselines.presets import build_baseline
 from surefoot.baselines.storage import write_json
 from surefoot.envs.errors import InputError, unknown
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import Keywords, integer, keyword, number
-from surefoot.envs.systems import parse_settings
-from surefoot.envs.tasks import FIRST_TRAINING_SEED, NAMESPACE, TASKS, task_name
-from surefoot.evaluation.parsing import parse_policy
+from surefoot.envs.tasks import FIRST_TRAINING_SEED
+from surefoot.evaluation.policies.driven import guarding_controller
+from surefoot.evaluation.policies.resolve import resolve
 from surefoot.evaluation.residuals import TERMS
-from surefoot.evaluation.rollout import Episode, Job, collect
+from surefoot.evaluation.rollout import Episode
 from surefoot.evaluation.statistics import CONFIDENCE
-from surefoot.evaluation.store import make_folder
+from surefoot.evaluation.store import locked
+from surefoot.evaluation.subject import Subject, collect
 from surefoot.evaluation.tuning.covering import fit_bounds
-from surefoot.evaluation.workers import Pool
+from surefoot.evaluation.workers import open_pool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,27 +45,73 @@ class Request(Keywords):
 
 
 def calibrate(
-    env: str, keywords: dict[str, Any], policy: str, out: Path, request: Request, only: list[str], pool: Pool
+    env: Any,
+    policy: Any,
+    *,
+    coverage: float = Request.coverage,
+    episodes: int = Request.episodes,
+    rounds: int = Request.rounds,
+    seed: int = Request.seed,
+    only: Sequence[str] = (),
+    out: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    cluster: Any = None,
+    system: Any = None,
+    **keywords: Any,
 ) -> dict[str, Any]:
-    """Fit the bounds from zero, check them on fresh episodes, and write `out/preset.json`. Returns the preset."""
-    task = TASKS[task_name(env)]
-    name, overrides = parse_policy(policy)
-    controller = build_baseline(name, task.system, parse_settings(task.system, task.keywords | keywords), overrides)
-    if not (isinstance(controller, Controller) and controller._terms.bounds):
-        raise InputError(f"{name} is not robust, so it has no bounds to calibrate.")
-    for term in only:
+    """Compute a robust controller's bounds from the plants that an environment draws, and check them on fresh ones.
+
+    Args:
+        env: As for `evaluate`, as are `workers`, `cluster`, `system` and the keywords.
+        policy: A robust baseline or, on an external environment, any policy under the filter. It is left unchanged.
+        coverage: The share of episodes in which the bounds are to hold from start to end.
+        episodes: In each round, and in the check.
+        rounds: Of measuring and fitting. The first has no bounds.
+        seed: The first training seed.
+        only: The names of the bounds to fit. The others stay as they are.
+        out: A folder for `preset.json`.
+
+    Returns:
+        The preset. Its "parameters" hold the bounds, and its "calibration" the check.
+    """
+    request, subject = Request(coverage, episodes, rounds, seed), Subject(env, keywords, system=system)
+    driven = resolve(policy, subject.context)
+    controller = guarding_controller(driven) if subject.context.settings is None else driven
+    if not (isinstance(controller, Controller) and controller._terms.bounds) or controller._model.barrier_rows:
+        raise InputError(f"Calibration needs a robust baseline with no extra barrier, unlike {driven.name}.")
+    for term in (only := [only] if isinstance(only, str) else list(only)):
         if term not in controller._terms.bounds:
-            raise unknown(f"bounds of {name}", term, controller._terms.bounds)
-    make_folder(out)
-    if (out / "preset.json").exists():
-        raise InputError(f"{out} already holds a preset. Choose another folder.")
+            raise unknown(f"bounds of {driven.name}", term, controller._terms.bounds)
 
-    def run(round_: int) -> list[Episode]:
-        seeds = range(first := request.seed + round_ * request.episodes, first + request.episodes)
-        shares = [share for start in range(pool.size) if (share := seeds[start :: pool.size])]
-        jobs = [Job(task.system, task.keywords | keywords, controller, share, survey=True) for share in shares]
-        return sorted((e for batch in pool.map(collect, jobs) for e in batch), key=lambda e: e.row["seed"])
+    with open_pool(workers, cluster) as pool, contextlib.nullcontext() if out is None else locked(Path(out)):
+        if out is not None and Path(out, "preset.json").exists():
+            raise InputError(f"{out} already holds a preset. Choose another folder.")
 
+        def run(round_: int) -> list[Episode]:
+            seeds = range(first := request.seed + round_ * request.episodes, first + request.episodes)
+            jobs = [
+                subject.job(driven, share, survey=True) for k in range(pool.size) if (share := seeds[k :: pool.size])
+            ]
+            return sorted((e for batch in pool.map(collect, jobs) for e in batch), key=lambda e: e.row["seed"])
+
+        checked = _fit(controller, run, request, only)
+        asked = {"env": subject.about["env"], "settings": subject.about["settings"], "only": only, **request.as_dict()}
+        name = controller.name if controller is driven else "robust-cbf-clf-qp"
+        preset = {
+            "system": controller.system,
+            "baseline": name,
+            "parameters": controller.parameters,
+            "calibration": asked | checked,
+        }
+        if out is not None:
+            write_json("preset", Path(out, "preset.json"), preset)
+    return preset
+
+
+def _fit(
+    controller: Controller, run: Callable[[int], list[Episode]], request: Request, only: list[str]
+) -> dict[str, float]:
+    """Leave the bounds in the controller. Returns the check."""
     rows = {term: controller._law[term].shape[2] for term in only or controller._terms.bounds}
     bounds = {term: np.zeros((1, count, 2)) for term, count in rows.items()}
     controller._set_law(dataclasses.replace(controller._parameters, bound_scale=1, **_as_parameters(bounds)))
@@ -72,15 +121,11 @@ def calibrate(
         # Bounds change the motion, and so the residuals. Pooling the later rounds keeps that loop from swinging.
         pooled = [episode for episodes in rounds[len(rounds) // 2 :] for episode in episodes]
         # On its way to a fall the robot flails, and bounds that covered that would leave no QP feasible.
-        sound = [episode for episode in pooled if episode.row["success"]]
+        sound = [episode for episode in pooled if episode.row.get("success", 1)]
         surveys = np.array([episode.survey for episode in (sound if len(sound) >= len(pooled) / 4 else pooled)])
         controller.set_bounds(**_as_parameters(fit_bounds(surveys, rows, request.coverage)))
 
-    asked = {"env": NAMESPACE + task_name(env), "keywords": keywords, "policy": policy, "only": only}
-    checked = _check([episode.row for episode in run(request.rounds)], list(rows))
-    preset = {"system": task.system, "baseline": name, "parameters": controller.parameters}
-    write_json("preset", out / "preset.json", preset := preset | {"calibration": asked | request.as_dict() | checked})
-    return preset
+    return _check([episode.row for episode in run(request.rounds)], list(rows))
 
 
 def _as_parameters(bounds: dict[str, Array]) -> dict[str, Any]:
@@ -96,6 +141,5 @@ def _check(rows: list[dict[str, Any]], terms: list[str]) -> dict[str, float]:
     return {
         "covered": covered / len(rows),
         "covered_at_least": float(least),  # Clopper and Pearson's one-sided bound
-        "always_feasible": fmean(not row["qp_failures"] for row in rows),
-        "training_success": fmean(row["success"] for row in rows),
-    }
+        "always_feasible": fmean(not (row.get("qp_failures") or row.get("filter_infeasible")) for row in rows),
+    } | ({"training_success": fmean(row["success"] for row in rows)} if "success" in rows[0] else {})
