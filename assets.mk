@@ -47,8 +47,10 @@ CART = SpringCart-v0 SpringCartShake-v0 SpringCartCoupledPush-v0 SpringCartRando
 	--generations 30 --episodes 8 --spread 0.08
 CART_START = preset=None,epsilon=0.02,barrier_gain=30,barrier_margin=2e-5
 
+# The shared gains stay as they start: searched for the robust controller, they let the nominal one cross in case 1.
 preset-cart: $(INSTALLED)
-	$(call tune,$(CART),robust-cbf-clf-qp($(CART_START),barrier=zeroing,barrier_rate=100,barrier_bounds=(4,0.3)))
+	$(call tune,$(CART) --only clf_bounds barrier_bounds,$\
+		robust-cbf-clf-qp($(CART_START),barrier=zeroing,barrier_rate=100,barrier_bounds=(4,0.3)))
 preset-cart-cbf-clf-qp: $(INSTALLED)
 	$(call tune,$(CART),cbf-clf-qp($(CART_START),barrier=zeroing,barrier_rate=100))
 preset-cart-reciprocal: $(INSTALLED)

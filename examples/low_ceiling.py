@@ -9,7 +9,10 @@ import numpy as np
 
 import surefoot
 
-STEP, TORSO, LOWEST = 0.4, 0.63, 1.25  # m
+STEP, TORSO, LOWEST = 0.4, 0.63, 1.36  # m. Walking freely, the head reaches 1.40.
+# With an upright torso and bent knees, the least change that lowers the head is to crouch. A bow would trip it.
+UPRIGHT = {"pitch": 0, "pitch_hold": 0, "pitch_per_length": 0, "stance_knee": 0.5, "landing_knee": 0.5}
+UPRIGHT |= {"clearance": (0.09, 0.09), "barrier_gain": 10, "barrier_rate": 30, "barrier_bounds": (0, 0)}
 
 
 def ceiling(x):
@@ -26,7 +29,7 @@ def headroom(observation):
 def walk(**extra):
     """The outcome, and the least true distance from the head up to the ceiling."""
     env = gym.make("surefoot/BipedLoad-v0", control_hz=1000)
-    policy = surefoot.make_baseline("adaptive-cbf-clf-qp", env, flat_step=STEP, **extra)
+    policy = surefoot.make_baseline("adaptive-cbf-clf-qp", env, flat_step=STEP, **UPRIGHT, **extra)
     (observation, info), least, over = env.reset(seed=0), np.inf, False
     while not over:
         observation, _, terminated, truncated, info = env.step(policy.predict(observation)[0])
@@ -37,6 +40,6 @@ def walk(**extra):
 
 
 _, upright = walk()
-outcome, ducking = walk(extra_barrier=surefoot.Barrier(headroom, relative_degree=2), barrier_gain=10, barrier_rate=30)
+outcome, ducking = walk(extra_barrier=surefoot.Barrier(headroom, relative_degree=2))
 print(f"Least headroom: {100 * upright:.1f} cm without the barrier, and {100 * ducking:.1f} cm with it ({outcome}).")
-assert upright < -0.1 and ducking > 0 and outcome == "success"
+assert upright < -0.04 and ducking > 0 and outcome == "success"
