@@ -5,7 +5,7 @@ CORE = $(VENV)/core-installed
 INSTALLED = $(VENV)/dev-installed
 PIP = $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint figures leaderboard
+.PHONY: demo test lint figures pages animation
 
 demo: $(CORE)
 	rm -rf runs/demo
@@ -25,16 +25,6 @@ lint: $(INSTALLED)
 	$(PIP) --no-deps --target build/typed .
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p surefoot
 
-figures: $(INSTALLED)
-	rm -rf runs/paper
-	$(BIN)/surefoot reproduce all --out runs/paper
-	$(BIN)/python docs/make_figures.py runs/paper
-
-leaderboard: $(INSTALLED)
-	rm -rf runs/benchmark
-	$(BIN)/surefoot benchmark --out runs/benchmark
-	$(BIN)/python docs/make_figures.py runs/benchmark
-
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -46,4 +36,4 @@ $(INSTALLED): pyproject.toml | $(BIN)/python
 	$(PIP) --editable ".[dev]"
 	touch $@ $(CORE)
 
-include assets.mk
+include assets.mk docs/figures.mk

@@ -35,10 +35,8 @@ class Baseline(abc.ABC):
     def __init__(self, name: str, system: str, sizes: tuple[int, int] | None = None):
         self.name = name
         self.system = system
-        self._observation_size, self._action_size = sizes or (
-            SYSTEMS[system].observation_size,
-            SYSTEMS[system].action_size,
-        )
+        self._observation_size: int = sizes[0] if sizes else SYSTEMS[system].observation_size
+        self._action_size: int = sizes[1] if sizes else SYSTEMS[system].action_size
         self._single = True
         self.reset()
 

@@ -32,7 +32,7 @@ class Settings(Keywords):
         """Length of a physics step, s."""
         return 1 / (self.control_hz * self.substeps)
 
-    def draw(self, scenario: type["Scenario"], rng: np.random.Generator) -> dict[str, float]:
+    def draw(self, scenario: type, rng: np.random.Generator) -> dict[str, float]:
         """Draw a value for each number in a scenario, from the keyword of the same name.
 
         A fixed keyword takes its draw too, so that setting one leaves the others' values alone.

@@ -133,7 +133,8 @@ class Simulation(abc.ABC):
 
     def lone_info(self) -> dict[str, Any]:
         """The same for a batch of one, in Python's numbers. Copying the record once is quicker than by field."""
-        *values, outcome, terms = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
+        fields: Any = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
+        *values, outcome, terms = fields
         info = dict(zip(self._shown, values, strict=True))
         info["outcome"], info["is_success"] = OUTCOMES[outcome], outcome == SUCCESS
         info.update(zip(self.reward_terms, terms.tolist(), strict=True))

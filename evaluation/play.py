@@ -27,9 +27,8 @@ class Player:
     def __init__(self, env: str, policy: str, seed: int, keywords: dict[str, Any], normalization: Any, **drawing: Any):
         task, self._label, self._seed = TASKS[task_name(env)], policy, integer(0)("seed", seed)
         self._policy = resolve(policy, Subject(env, keywords, normalization).context)
-        self._env = SingleEnv(
-            task.system, **drawing, **{"control_hz": self._policy.control_hz} | task.keywords | keywords
-        )
+        settings: dict[str, Any] = {"control_hz": self._policy.control_hz} | task.keywords | keywords
+        self._env = SingleEnv(task.system, **drawing, **settings)
         self.info: dict[str, Any] = {}
 
     def steps(self) -> Iterator[dict[str, Any]]:

@@ -18,8 +18,11 @@ from surefoot.envs.jit import Array, Record, kernel, record
 
 TERMS = {"clf_bounds": "clf", "barrier_bounds": "barrier", "contact_bounds": "contact"}
 CLF, BARRIER, CONTACT = range(len(TERMS))
-FACTORS = np.arange(19) / 20
-"""The values of Δ2max for which a survey finds the Δ1max that was needed."""
+FACTORS = np.arange(13) / 20
+"""The values of Δ2max for which a survey finds the Δ1max that was needed.
+
+Only 1 − Δ2max of the input can be counted on, so larger ones soon make the QP infeasible.
+"""
 
 _IDLE_WEIGHT = 1e-6
 _ROW = record(nominal=float, scale=float, known=float, bounds=(2,), kept=float, phase=int)

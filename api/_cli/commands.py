@@ -45,7 +45,9 @@ def run_evaluate(arguments: Namespace) -> None:
         return
     if not (arguments.env and arguments.policy):
         raise InputError("Give ENV and at least one --policy, or --config.")
-    options = {key: given[key] for key in ("episodes", "seed", "normalization", "system") if key in given}
+    options: dict[str, Any] = {
+        key: given[key] for key in ("episodes", "seed", "normalization", "system") if key in given
+    }
     options |= {"out": arguments.out, "workers": _workers(arguments), "cluster": arguments.cluster}
     metrics = list(map(import_attribute, arguments.metric))
     print(evaluate(arguments.env, arguments.policy, metrics=metrics, **options, **_keywords_for(evaluate, arguments)))

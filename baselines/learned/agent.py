@@ -87,12 +87,9 @@ def read_agent(path: Path) -> Agent:
     try:
         with np.load(path, allow_pickle=False) as archive:
             about = check_stamp("agent", json.loads(str(archive["about"])), path)
-            layers = [
-                Layer(
-                    *(np.ascontiguousarray(archive[f"{part}{n}"], np.float32) for part in ("weights", "biases")), kind
-                )
-                for n, kind in enumerate(about["activations"])
-            ]
+            arrays = {name: np.ascontiguousarray(archive[name], np.float32) for name in archive if name != "about"}
+        kinds = enumerate(about["activations"])
+        layers = [Layer(arrays[f"weights{number}"], arrays[f"biases{number}"], kind) for number, kind in kinds]
         agent = Agent(about, layers)
         agent._origin = {"path": str(path.resolve())}
     except InputError:

@@ -29,7 +29,8 @@ def read_course(path: Path) -> tuple[list[list[float]], list[int]]:
     places = [_place_of(name, header, path) for name in COLUMNS]
     records = [(line, cells) for line, cells in records if any(cells) and not cells[0].startswith("#")]
 
-    rows, marks = [], {}
+    rows = []
+    marks: dict[str, str] = {}
     for line, cells in records:
         if any(cells[len(header) :]) or len(cells) <= max(index for index, _ in places):
             advice = " With decimal commas, part the columns by semicolons." * (

@@ -23,7 +23,7 @@ def two_workers() -> Iterator[Pair]:
     for workers in (2, 1):
         run(4, workers=workers)
         times.append(seconds(functools.partial(run, EPISODES, workers=workers)) / EPISODES)
-    yield Pair(f"each of {EPISODES} episodes on 2 workers", "1 worker", *times, target=1.8)  # type: ignore[misc]
+    yield Pair(f"each of {EPISODES} episodes on 2 workers", "1 worker", times[0], times[1], 1.8)
 
 
 def measure_memory() -> Table:

@@ -61,7 +61,8 @@ class Sweep:
         if (count := len(policies) * math.prod(map(len, axes.values()))) > MAX_CELLS:
             raise InputError(f"This sweep has {count:,} cells, and the most is {MAX_CELLS:,}.")
 
-        self._cells, self._places, described = [], [], {}
+        self._cells, self._places = [], []
+        described: dict[str, Any] = {}
         for (label, policy), point in itertools.product(policies.items(), itertools.product(*axes.values())):
             changes = dict(zip(axes, point, strict=True))
             own = {key: value for key, value in changes.items() if key not in of_task}

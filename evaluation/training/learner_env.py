@@ -19,6 +19,8 @@ from surefoot.evaluation.training.vec_env import BatchVecEnv
 class LearnerEnv(VecEnvWrapper):
     """The learner is paid `reward_scale` · (reward − `multiplier` · cost). `finished` has the task's own figures."""
 
+    _observations: Any
+
     def __init__(self, view: View, keywords: Mapping[str, Any], size: int, reward_scale: float, filtered: bool):
         envs = BatchEnv(view.system, size, autoreset_mode=gym.vector.AutoresetMode.DISABLED, **keywords)
         features = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (view.inputs,), np.float32)
@@ -37,10 +39,10 @@ class LearnerEnv(VecEnvWrapper):
         envs._simulation.inner_loops = loops
 
     def reset(self) -> Array:
-        self._observations: Any = self.venv.reset()
+        self._observations = self.venv.reset()
         for index in range(self.num_envs):
             self._view.begin(index)
-        return self._view.features(self._observations, self._all)
+        return self._view.features(np.asarray(self._observations), self._all)
 
     def step_async(self, actions: Array) -> None:
         self.venv.step_async(self._view.actions(self._observations, self._all, actions))

@@ -28,7 +28,7 @@ def train(plan: Plan, steps: float, out: Path) -> list[dict[str, Any]]:
     unit = models.steps_per_update(recipe)
     round_steps = unit * math.ceil(min(steps / ROUNDS, LONGEST_ROUND) / unit)
     model, curve = load_checkpoint(out, plan)
-    last = curve[-1] if curve else {"steps": 0, "stage": 0, "multiplier": 0.0, "seconds": 0.0}
+    last: dict[str, Any] = curve[-1] if curve else {"steps": 0, "stage": 0, "multiplier": 0.0, "seconds": 0.0}
     env: LearnerEnv | None = None
 
     with _one_thread(), tqdm(total=steps, initial=min(last["steps"], steps), unit="step", disable=None) as bar:

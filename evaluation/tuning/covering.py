@@ -32,8 +32,7 @@ def fit_bounds(surveys: Array, rows: dict[str, int], coverage: float) -> dict[st
     kept = np.ones(len(surveys), bool)
     for _ in range(spare):
         kept[_costliest(list(terms.values()), kept)] = False
-    fitted = {term: HEADROOM * _least(needed[kept], *sums)[1] for term, (needed, *sums) in terms.items()}
-    return {term: np.minimum(bounds, (math.inf, 0.95)) for term, bounds in fitted.items()}
+    return {term: HEADROOM * _least(needed[kept], *sums)[1] for term, (needed, *sums) in terms.items()}
 
 
 def _least(needed: Array, scale: Array, size: Array) -> tuple[float, Array]:

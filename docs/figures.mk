@@ -1,0 +1,36 @@
+# The commands behind every figure in the docs. The Makefile includes this.
+# Each keeps what its folder under runs/docs already holds, so remove that to measure afresh.
+
+MEASURED = runs/docs
+EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
+
+figures: $(addprefix measure-,paper leaderboard calibration speed memory $(EXPERIMENTS)) pages
+
+pages: $(INSTALLED)
+	$(BIN)/python docs/make_pages.py $(MEASURED)
+
+animation: $(INSTALLED)
+	$(BIN)/python docs/make_animation.py
+
+measure-paper: $(INSTALLED)
+	$(SUREFOOT) reproduce all --out $(MEASURED)/paper $(WORKERS)
+measure-leaderboard: $(INSTALLED)
+	$(SUREFOOT) benchmark --out $(MEASURED)/leaderboard $(WORKERS)
+measure-speed measure-memory: measure-%: $(INSTALLED)
+	$(SUREFOOT) benchmark --$* --out $(MEASURED)/speed
+$(addprefix measure-,$(EXPERIMENTS)): measure-%: $(INSTALLED)
+	$(SUREFOOT) evaluate --config docs/experiments/$*.toml --out $(MEASURED)/$* $(WORKERS)
+
+# $(call calibrate,NAME,TASK,POLICY): calibrate, then compare with the policy as it was.
+define calibrate
+test -e $(MEASURED)/calibration/$(1)/preset.json || \
+	$(SUREFOOT) calibrate $(2) --policy '$(3)' --out $(MEASURED)/calibration/$(1) $(WORKERS)
+$(SUREFOOT) evaluate $(2) --policy '$(3)' --policy $(MEASURED)/calibration/$(1)/preset.json --episodes 200 \
+	--out $(MEASURED)/calibration/$(1) $(WORKERS)
+endef
+
+measure-calibration: $(INSTALLED)
+	$(call calibrate,1-cart,SpringCartRandom-v0,robust-cbf-clf-qp)
+	$(call calibrate,2-library,BipedStonesLoad-v0,robust-cbf-clf-qp-rc(gait=library))
+	$(call calibrate,3-nominal-gains,BipedStonesLoad-v0,robust-cbf-clf-qp-rc(preset=stones-cbf-clf-qp-c))
+	$(call calibrate,4-robust-gains,BipedStonesLoad-v0,robust-cbf-clf-qp-rc)

@@ -1,0 +1,108 @@
+"""Rewrite the tables and images of the docs from measured runs.
+
+A page marks each with a comment that names its kind and its source under the given folder. One whose source is
+not there is left as it is.
+"""
+
+import json
+import re
+import shutil
+import sys
+import tomllib
+from pathlib import Path
+
+from surefoot.evaluation.report.table import Table
+from surefoot.evaluation.report.tables import causes_of, figure, percent, success_of
+
+DOCS = Path(__file__).parent
+
+
+def summaries(folder: Path) -> dict[str, dict]:
+    """The policies of each task of an experiment in docs/experiments, in its order."""
+    tasks = tomllib.loads((DOCS / "experiments" / f"{folder.name}.toml").read_text("utf-8"))["tasks"]
+    names = [task if isinstance(task, str) else task.get("name", task["env"]) for task in tasks]
+    return {name: json.loads((folder / name / "summary.json").read_bytes())["policies"] for name in names}
+
+
+def mean(policy: dict, metric: str) -> float:
+    return policy["metrics"][metric]["mean"]
+
+
+def by_task(folder: Path) -> str:
+    rows = [
+        [
+            task,
+            success_of(policy),
+            causes_of(policy),
+            f"{1000 * policy['metrics']['min_margin']['min']:.2f}" if "min_margin" in policy["metrics"] else "",
+        ]
+        for task, policies in summaries(folder).items()
+        for policy in policies.values()
+    ]
+    return Table("", "", ["task", "success", "other outcomes", "least margin, mm"], rows).as_markdown()
+
+
+def single_episodes(folder: Path) -> str:
+    rows = []
+    for task, policies in summaries(folder).items():
+        (policy,) = policies.values()
+        on_cart = "settled_position" in policy["metrics"]
+        short = f"settles {10 - 1000 * mean(policy, 'settled_position'):.2f} mm short of the limit" if on_cart else ""
+        rows.append([task, *policy["outcomes"], short or f"{mean(policy, 'steps'):,.0f} steps"])
+    return Table("", "", ["task", "outcome", "result"], rows).as_markdown()
+
+
+def by_policy(folder: Path) -> str:
+    tasks = summaries(folder)
+    rows = [
+        [
+            label,
+            *(
+                f"{percent(each[label]['success_rate'])}; {figure(mean(each[label], 'effort') / mean(each[label], 'duration'))}"
+                for each in tasks.values()
+            ),
+        ]
+        for label in next(iter(tasks.values()))
+    ]
+    return Table("", "", ["success; mean ‖u‖², N² m²", *tasks], rows).as_markdown()
+
+
+def calibrations(folder: Path) -> str:
+    rows = []
+    for each in sorted(folder.iterdir()):
+        check = json.loads((each / "preset.json").read_bytes())["calibration"]
+        summary = json.loads((each / "summary.json").read_bytes())
+        (label, before), (_, after) = summary["policies"].items()
+        coverage = f"{percent(check['covered'])} (at least {percent(check['covered_at_least'])})"
+        results = success_of(before), success_of(after), coverage, percent(mean(after, "guarantee_applied"))
+        rows.append([summary["env"].removeprefix("surefoot/"), label, *results])
+    header = ["task", "gains of", "with its own bounds", "calibrated", "coverage", "guarantee applied"]
+    return Table("", "", header, rows).as_markdown()
+
+
+MAKERS = {
+    "table": lambda source: source.read_text("utf-8"),
+    "tasks": by_task,
+    "episodes": single_episodes,
+    "policies": by_policy,
+    "calibrations": calibrations,
+}
+
+
+def rewrite(page: Path, measured: Path) -> None:
+    def block(found: re.Match[str]) -> str:
+        source = measured / found[2]
+        return (
+            f"<!-- {found[1]} {found[2]} -->\n{MAKERS[found[1]](source)}<!-- end -->" if source.exists() else found[0]
+        )
+
+    text = page.read_text("utf-8")
+    page.write_text(re.sub(rf"<!-- ({'|'.join(MAKERS)}) (\S+) -->.*?<!-- end -->", block, text, flags=re.S), "utf-8")
+    for source, target in re.findall(r"<!-- image (\S+) -->\n!\[.*?\]\((\S+)\)", text, flags=re.S):
+        if (measured / source).exists():
+            shutil.copy(measured / source, page.parent / target)
+
+
+if __name__ == "__main__":
+    for path in DOCS.glob("*.md"):
+        rewrite(path, Path(sys.argv[1]))
