@@ -54,16 +54,11 @@ def single_episodes(folder: Path) -> str:
 
 def by_policy(folder: Path) -> str:
     tasks = summaries(folder)
-    rows = [
-        [
-            label,
-            *(
-                f"{percent(each[label]['success_rate'])}; {figure(mean(each[label], 'effort') / mean(each[label], 'duration'))}"
-                for each in tasks.values()
-            ),
-        ]
-        for label in next(iter(tasks.values()))
-    ]
+
+    def cell(policy: dict) -> str:
+        return f"{percent(policy['success_rate'])}; {figure(mean(policy, 'effort') / mean(policy, 'duration'))}"
+
+    rows = [[label, *(cell(each[label]) for each in tasks.values())] for label in next(iter(tasks.values()))]
     return Table("", "", ["success; mean ‖u‖², N² m²", *tasks], rows).as_markdown()
 
 

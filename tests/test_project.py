@@ -10,10 +10,12 @@ from pathlib import Path
 
 import pytest
 
+from surefoot.baselines.adaptive.parameters import AdaptiveBipedParameters
 from surefoot.baselines.biped.gait_design import GaitDesign
 from surefoot.baselines.parameters import BipedParameters
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.cart.settings import CartSettings
+from surefoot.evaluation.experiment_file import read_experiment
 from surefoot.evaluation.training.recipes import LagrangianRecipe, ResidualRecipe, SacRecipe
 
 ROOT = Path(__file__).parents[1]
@@ -45,7 +47,18 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     assert (tmp_path / "run" / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tasks.md", "docs/controllers.md", "docs/harness.md", "docs/rl.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/tasks.md",
+        "docs/controllers.md",
+        "docs/harness.md",
+        "docs/rl.md",
+        "docs/own-systems.md",
+        "docs/adaptive.md",
+    ],
+)
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
@@ -58,9 +71,28 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     [
         *(("tasks", keywords) for keywords in (BipedSettings, CartSettings)),
         *(("controllers", keywords) for keywords in (BipedParameters, GaitDesign)),
+        ("adaptive", AdaptiveBipedParameters),
         *(("rl", keywords) for keywords in (SacRecipe, LagrangianRecipe, ResidualRecipe)),
     ],
 )
 def test_every_keyword_is_documented(page, keywords):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    pages = [page, "controllers"] if page == "adaptive" else [page]
+    text = "".join((ROOT / "docs" / f"{each}.md").read_text("utf-8") for each in pages)
     assert [field.name for field in dataclasses.fields(keywords) if f"`{field.name}`" not in text] == []
+
+
+def test_the_experiment_files_in_the_docs_are_valid(tmp_path):
+    (shown,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "experiments.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "shown.toml").write_text(shown, "utf-8")
+    assert all(read_experiment(path) for path in [tmp_path / "shown.toml", *ROOT.glob("docs/experiments/*.toml")])
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else []
+            assert not anchor or anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (
+                anchor
+            )
