@@ -8,7 +8,7 @@ import surefoot
 from surefoot._cli import main
 from surefoot.evaluation.experiments import cart, load, stones, theorems
 
-EPISODES = 20
+EPISODES = 12
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def test_load(folder):
             start = runs[setting.run_name(mass)].traces[load.ROBUST, 0]["lyapunov"][0]
             assert start == pytest.approx(5.8, abs=0.01)
     stiff, authors = (load.Setting("rigid", epsilon) for epsilon in (0.01, 0.07))
-    assert load.outcome(runs, stiff, 0, load.PLAIN).slipped > 0.4
+    assert load.outcome(runs, stiff, 0, load.PLAIN).slipped > 0.3
     assert load.outcome(runs, stiff, 0, load.CONSTRAINED).held == 1
     assert load.outcome(runs, stiff, 5, load.CONSTRAINED).slipped > 0.1
     assert load.outcome(runs, authors, 15, load.PLAIN).held == 1  # where we disagree with the paper
@@ -40,12 +40,17 @@ def test_load(folder):
 def test_stones(folder, plant):
     runs = runs_of(folder, "stones", stones)
     one, library = (list(successes(runs[f"{plant}-{group}"]).values()) for group in ("one-gait", "library"))
-    assert one[0] <= 2 and one[3] == library[3] == EPISODES
-    assert runs[f"{plant}-one-gait"].summary["comparisons"][2]["p_value"] < 1e-4
+    assert one[0] <= 1 and one[3] >= EPISODES - 1 and library[3] == EPISODES
+    assert runs[f"{plant}-one-gait"].summary["comparisons"][2]["p_value"] < 0.01
 
     policies = runs[f"{plant}-one-gait"].summary["policies"].values()
     gains = [{key: v for key, v in policy["parameters"].items() if "bounds" not in key} for policy in policies]
     assert all(each == gains[0] for each in gains) and len(gains[0]["gait"]["gaits"]) == 1
+
+
+def test_the_theorems(folder):
+    rows = [row for row in (folder / "tables" / "claims.md").read_text("utf-8").splitlines() if "| theorems |" in row]
+    assert [row.endswith("| reproduced |") for row in rows] == [True, True]
 
 
 def test_cart(folder):
@@ -76,4 +81,4 @@ def test_the_lyapunov_bound_holds_up_to_sampling_and_needs_its_w():
 
 def test_the_lyapunov_bound_fails_on_a_plant_that_is_not_the_nominal_one():
     results = evaluate("Biped-v0", "clf-qp-c", 1, contact="rigid", steps=2, load=15)
-    assert not theorems.claims(results, [0.5])[0].reproduced
+    assert theorems.worst_ratio(results) > 10

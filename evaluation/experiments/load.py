@@ -65,6 +65,8 @@ RUNS = {
     for setting in SETTINGS
     for load in LOADS
 }
+FINE_RUN = f"{NOMINAL_RUN}-fine"
+RUNS[FINE_RUN] = Run("Biped-v0", {CONSTRAINED: CONSTRAINED}, {**RUNS[NOMINAL_RUN].keywords, "control_hz": 20_000})
 
 
 class Outcome(NamedTuple):

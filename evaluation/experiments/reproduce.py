@@ -57,8 +57,8 @@ def write_reproduction_report(folder: Path) -> Table:
             claims += experiment.claims(runs)
             sections += experiment.blocks(runs)
             if experiment is load:
-                claims += theorems.claims(runs[load.NOMINAL_RUN], manifest["poincare"])
-                sections += theorems.blocks(runs[load.NOMINAL_RUN], manifest["poincare"])
+                claims += theorems.claims(runs[load.FINE_RUN], runs[load.NOMINAL_RUN], manifest["poincare"])
+                sections += theorems.blocks(runs[load.FINE_RUN], manifest["poincare"])
         header = ["experiment", "plant", "the paper", "our rule", "measured", "verdict"]
         rows = [[*claim[:-1], "reproduced" if claim.reproduced else "not reproduced"] for claim in claims]
         caption = f"{sum(claim.reproduced for claim in claims)} of {len(claims)} checks reproduce the paper"

@@ -1,6 +1,8 @@
 """The paper's second experiment: stepping stones with an unknown load."""
 
-from surefoot.evaluation.experiments.common import PLANTS, Claim, Run, Runs, first_traces, named
+from statistics import fmean
+
+from surefoot.evaluation.experiments.common import PLANTS, Claim, Run, Runs, first_traces, named, rows_of
 from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture
 from surefoot.evaluation.report.replay import make_replay
@@ -38,9 +40,9 @@ def _policies(runs: Runs, plant: str) -> dict[str, dict]:
 def claims(runs: Runs) -> list[Claim]:
     found = []
     for plant, name in PLANTS.items():
-        policies, heavy = _policies(runs, plant), runs[f"{plant}-{HEAVIEST}kg"].summary["policies"][ROBUST]
+        policies, heavy = _policies(runs, plant), rows_of(runs[f"{plant}-{HEAVIEST}kg"], ROBUST)
         plain, robust, tuned = policies[PLAIN], policies[ROBUST], policies[f"{PLAIN}, tuned"]
-        worst_barrier = heavy["metrics"]["min_barrier"]["min"]
+        kept = fmean(row["success"] and row["min_barrier"] >= 0 for row in heavy)
         checks = [
             (
                 f"{PLAIN} succeeds in {percent(PAPER_PLAIN)}",
@@ -56,9 +58,9 @@ def claims(runs: Runs) -> list[Claim]:
             ),
             (
                 f"{HEAVIEST} kg: it keeps both barriers and both force limits",
-                f"succeeds in {percent(PAPER_ROBUST)}, and g ≥ 0 throughout",
-                f"{percent(heavy['success_rate'])}; least g {figure(1000 * worst_barrier)} mm",
-                heavy["success_rate"] >= PAPER_ROBUST and worst_barrier >= 0,
+                f"succeeds, with g ≥ 0 throughout, in {percent(PAPER_ROBUST)}",
+                percent(kept),
+                kept >= PAPER_ROBUST,
             ),
         ]
         found += [Claim("stones", name, *check) for check in checks]

@@ -13,7 +13,7 @@ from surefoot.evaluation.trace import Trace
 
 CONTROLLER = "clf-qp-c"
 SAMPLING_ALLOWANCE = 1.1
-"""The bound is for continuous feedback, and the controller holds its torque for 1 ms."""
+"""The bound is for continuous feedback, and the controller holds its torque for a tick."""
 
 
 def lyapunov_bound(trace: Trace, parameters: dict) -> tuple[Array, Array]:
@@ -29,17 +29,25 @@ def lyapunov_bound(trace: Trace, parameters: dict) -> tuple[Array, Array]:
     return relaxation, bound
 
 
-def claims(nominal: Results, multipliers: list[float]) -> list[Claim]:
-    parameters = nominal.summary["policies"][CONTROLLER]["parameters"]
-    traces = [trace for (policy, _), trace in nominal.traces.items() if policy == CONTROLLER]
-    worst = max((trace["lyapunov"] / lyapunov_bound(trace, parameters)[1]).max() for trace in traces)
+def worst_ratio(results: Results) -> float:
+    """Of V to its bound, over the traced episodes."""
+    parameters = results.summary["policies"][CONTROLLER]["parameters"]
+    traces = [trace for (policy, _), trace in results.traces.items() if policy == CONTROLLER]
+    return float(max((trace["lyapunov"] / lyapunov_bound(trace, parameters)[1]).max() for trace in traces))
+
+
+def claims(fine: Results, usual: Results, multipliers: list[float]) -> list[Claim]:
+    worst, (high, low) = (
+        worst_ratio(fine),
+        (r.summary["policies"][CONTROLLER]["control_hz"] / 1000 for r in (fine, usual)),
+    )
     return [
         Claim(
             "theorems",
             "rigid",
             "V stays under exp(−c3 t/ε + w) V(0)",
-            f"within {SAMPLING_ALLOWANCE:g} times, for sampling at 1 kHz",
-            f"at most {worst:.3f} times the bound",
+            f"within {SAMPLING_ALLOWANCE:g} times, at {high:g} kHz",
+            f"at most {worst:.2f} times the bound; at {low:g} kHz, {worst_ratio(usual):.2f}",
             worst <= SAMPLING_ALLOWANCE,
         ),
         Claim(
@@ -68,7 +76,9 @@ def blocks(nominal: Results, multipliers: list[float]) -> list[Block]:
         Heading("The theorems"),
         Paragraph(
             "The slack δ lets V fall more slowly than the RES-CLF asks. The paper bounds the effect by "
-            "w(t) = ∫ δ/V dt within each step. The bound is tight wherever the CLF's row is active."
+            "w(t) = ∫ δ/V dt within each step. The bound is tight wherever the CLF's row is active. "
+            "It is for continuous feedback, so this run has a high control rate. Holding the torque for 1 ms puts "
+            "a floor under V, which lifts it over the bound once that has fallen a thousandfold."
         ),
         Picture("theorem", f"{CONTROLLER} on the nominal rigid plant. Both curves restart at each impact.", sheet),
         Paragraph(

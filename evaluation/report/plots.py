@@ -70,8 +70,8 @@ _BIPED_AXES: dict[str, tuple[str, float | None, tuple[float, float] | None]] = {
     "torque": ("‖u‖, N m", None, None),
     "normal": ("N, newtons", MIN_NORMAL_FORCE, (-400, 1500)),
     "friction": ("|F/N|", MAX_FRICTION_RATIO, (0, 2.6)),
-    "far": ("far barrier g1, cm", 0, (-5, 20)),
-    "near": ("near barrier g2, cm", 0, (-5, 20)),
+    "far": ("far g1, cm", 0, (-5, 20)),
+    "near": ("near g2, cm", 0, (-5, 20)),
 }
 
 
