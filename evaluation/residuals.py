@@ -25,7 +25,7 @@ Only 1 − Δ2max of the input can be counted on, so larger ones soon make the Q
 """
 
 _IDLE_WEIGHT = 1e-6
-_ROW = record(nominal=float, scale=float, known=float, bounds=(2,), kept=float, phase=int)
+_ROW = record(nominal=float, scale=float, known=float, bounds=(2,), kept=float, phase=int, reciprocal_rate=float)
 
 
 def survey_type(rows: int) -> np.dtype:
@@ -147,6 +147,7 @@ def _follow(tick: Record, law: Record, period: float, watch: Record, survey: Arr
         )
         nominal, known = -_applied(drift, tick.distance_gain[i], tick), -law.barrier_rate[i] * value * scale
         _expect(watch.rows[BARRIER, i], nominal, scale, known, law.barrier_bounds[tick.phase, i], tick)
+        watch.rows[BARRIER, i].reciprocal_rate = law.barrier_rate[i] * law.reciprocal
 
 
 @kernel
@@ -170,7 +171,10 @@ def _exceeds(watch: Record, surveys: Array, term: int, i: int, residual: float) 
     margin = row.bounds[0] * scale + row.bounds[1] * size
     for survey in surveys:
         for k in range(len(FACTORS)):
-            needed = (residual - FACTORS[k] * size) / scale
+            excess = max(residual - FACTORS[k] * size, 0.0)
+            needed = excess / scale
+            if row.reciprocal_rate:  # the margin is Δ1max h², but a Δ1max keeps h above Δ1max / γ
+                needed = min(needed, np.cbrt(excess * row.reciprocal_rate**2))
             survey.needed[term, row.phase, i, k] = max(survey.needed[term, row.phase, i, k], needed)
         weight = 1.0 if row.known + row.nominal + margin > -1e-6 else _IDLE_WEIGHT
         survey.weight[term, row.phase, i] += weight

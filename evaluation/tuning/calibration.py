@@ -136,7 +136,9 @@ def _as_parameters(bounds: dict[str, Array]) -> dict[str, Any]:
 
 
 def _check(rows: list[dict[str, Any]], terms: list[str]) -> dict[str, float]:
-    covered = sum(not any(row[f"outside_{TERMS[term]}_bounds"] for term in terms) for row in rows)
+    """An episode with no feasible tick to check is not covered."""
+    shares = [{row[f"outside_{TERMS[term]}_bounds"] for term in terms} - {None} for row in rows]
+    covered = shares.count({0})
     least = betaincinv(covered, len(rows) - covered + 1, 1 - CONFIDENCE) if covered else 0.0
     return {
         "covered": covered / len(rows),
