@@ -20,9 +20,17 @@ CART = "SpringCartRandom-v0"
 
 @contextlib.contextmanager
 def cluster_in(folder, workers, **environment):
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_port=0) as scheduler:
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_port=0
+    ) as scheduler:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address, "--host=127.0.0.1"]
-        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", f"--local-directory={folder}"]
+        command += [
+            "--nthreads=1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+            f"--local-directory={folder}",
+        ]
         processes = [subprocess.Popen(command, cwd=folder, env=os.environ | environment) for _ in range(workers)]
         try:
             while len(scheduler.scheduler.workers) < workers:
