@@ -86,26 +86,10 @@ def test_the_weight_file_acts_as_its_checkpoint_and_as_in_training(algo, task, t
     assert evaluate(task, tmp_path, 1, 3).episodes[0]["return"] == pytest.approx(env.finished[0]["return"], rel=1e-6)
 
 
-def test_ppo_learns(tmp_path):
-    assert (
-        main(
-            [
-                "train",
-                CART,
-                "--steps",
-                "8e4",
-                "--option",
-                "envs=32",
-                "rollout=64",
-                "epochs=4",
-                "batch_size=512",
-                "--out",
-                str(tmp_path),
-            ]
-        )
-        == 0
-    )
-    assert evaluate(CART, tmp_path, 10).summary["policies"][str(tmp_path)]["metrics"]["return"]["mean"] > 2
+def test_ppo_learns_to_stay_up_for_longer(tmp_path):
+    assert main(["train", "Biped-v0", "--steps", "1e5", "--set", "contact=rigid", "--out", str(tmp_path)]) == 0
+    first, *_, last = curve(tmp_path)
+    assert last["duration"] > 1.5 * first["duration"] and last["return"] > first["return"] + 0.3
 
 
 def test_a_seed_decides_a_run_and_no_reporting_seed_is_met(tmp_path):
