@@ -15,7 +15,7 @@ demo: $(CORE)
 		--policy cbf-clf-qp --policy cbf-clf-qp-c --policy robust-cbf-clf-qp --policy robust-cbf-clf-qp-rc
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
 # mypy cannot follow an editable install of several folders under one name, so it checks a built copy.
 lint: $(INSTALLED)

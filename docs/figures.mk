@@ -4,7 +4,7 @@
 MEASURED = runs/docs
 EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
 
-figures: $(addprefix measure-,paper leaderboard calibration speed memory $(EXPERIMENTS)) pages
+figures: $(addprefix measure-,paper leaderboard calibration speed $(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/make_pages.py $(MEASURED)
@@ -16,8 +16,8 @@ measure-paper: $(INSTALLED)
 	$(SUREFOOT) reproduce all --out $(MEASURED)/paper $(WORKERS)
 measure-leaderboard: $(INSTALLED)
 	$(SUREFOOT) benchmark --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
-measure-speed measure-memory: measure-%: $(INSTALLED)
-	$(SUREFOOT) benchmark --$* --out $(MEASURED)/speed
+measure-speed: $(INSTALLED)
+	$(SUREFOOT) benchmark --speed --out $(MEASURED)/speed
 $(addprefix measure-,$(EXPERIMENTS)): measure-%: $(INSTALLED)
 	$(SUREFOOT) evaluate --config docs/experiments/$*.toml --out $(MEASURED)/$* $(WORKERS)
 

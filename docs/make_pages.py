@@ -84,11 +84,15 @@ MAKERS = {
 }
 
 
+def finished(source: Path) -> bool:
+    return source.exists() and not any(source.rglob(".unfinished"))
+
+
 def rewrite(page: Path, measured: Path) -> None:
     def block(found: re.Match[str]) -> str:
         source = measured / found[2]
         return (
-            f"<!-- {found[1]} {found[2]} -->\n{MAKERS[found[1]](source)}<!-- end -->" if source.exists() else found[0]
+            f"<!-- {found[1]} {found[2]} -->\n{MAKERS[found[1]](source)}<!-- end -->" if finished(source) else found[0]
         )
 
     text = page.read_text("utf-8")
