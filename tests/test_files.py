@@ -63,6 +63,13 @@ def test_version_1_files_open(tmp_path):
     assert policy.parameters["gait"]["gaits"][0]["step_length"] == 0.4
 
 
+def test_a_version_1_agent_and_sweep_open(tmp_path):
+    assert [row["success"] for row in evaluate(CART, STORED / "agent-1.npz", 2).episodes] == [1, 1]
+    shutil.copy(STORED / "sweep-1.json", tmp_path / "sweep.json")
+    assert main(["report", str(tmp_path)]) == 0
+    assert "| robust-cbf-clf-qp-rc | 1 | 1 |" in (tmp_path / "tables" / "breaking-points.md").read_text("utf-8")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_preset_saved_on_windows_reads_the_same(tmp_path, encoding):
     for name in ("preset-1.json", "gait-1.json"):
