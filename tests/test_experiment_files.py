@@ -133,6 +133,7 @@ def test_a_course_as_people_save_it(tmp_path, text, encoding):
         ("0.9,", '"0,9",', "both 0.45 on line 2 and 0,9 on line 3"),
         ("0.9,", "0.5,", "line 3, begins at .* must not overlap"),
         ("0.02", "inf", "height on line 3 .* finite number"),
+        ("0.45", "#DIV/0!", "centre on line 2"),
         ("0.02", "", "height on line 3"),
         ("width", "widht", "one column 'width', but its header has: centre, height, widht"),
         ("width", "width (ft)", "Unknown unit"),

@@ -27,7 +27,7 @@ def read_course(path: Path) -> tuple[list[list[float]], list[int]]:
     except csv.Error as error:
         raise InputError(f"{path} is not a CSV file: {error}.") from error
     places = [_place_of(name, header, path) for name in COLUMNS]
-    records = [(line, cells) for line, cells in records if any(cells) and not cells[0].startswith("#")]
+    records = [(line, cells) for line, cells in records if any(cells)]
 
     rows = []
     marks: dict[str, str] = {}

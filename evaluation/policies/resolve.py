@@ -140,7 +140,7 @@ def _from_text(head: str | Path, overrides: dict[str, Any], context: Context) ->
         return _from_object(load_shipped(name, context.task, overrides), context, {})
     if is_shipped(head):
         return _make_baseline(name, overrides, context)
-    if path.suffix == ".json":
+    if path.suffix.lower() == ".json":
         return _make_baseline(read_preset(name)["baseline"], {"preset": name} | overrides, context)
     if path.name == "model.zip" and path.with_name("training.json").exists():
         path = path.parent
