@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import os
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -25,6 +26,13 @@ KEYWORDS: dict[str, Any] = TASKS["BipedStonesLoad-v0"].keywords | {"control_hz":
 TICKS = 1500
 PLAIN_TICKS = 300
 CALLS = 20_000
+_CBFPY_ADVICE = {
+    "JAX_ENABLE_X64": "1",
+    "JAX_PLATFORMS": "cpu",
+    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+"""The settings under which it says that it is quickest."""
 
 
 def closed_loop() -> Iterator[Pair]:
@@ -112,6 +120,8 @@ def safety_filter() -> Iterator[Pair]:
 
 
 def _cbfpy_filter(guard: Filter) -> Any:
+    for name, value in _CBFPY_ADVICE.items():
+        os.environ.setdefault(name, value)
     cbfpy = import_extra("cbfpy", "speed")
     import jax.numpy as jnp
 
