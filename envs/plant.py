@@ -7,10 +7,11 @@ import mujoco
 import numpy as np
 from mujoco.batch import MODEL_FIELDS, Batch, SimulationError
 
-from surefoot.envs.jit import Array
+from surefoot.envs.jit import Array, kernel
 
 CONTROL = int(mujoco.mjtState.mjSTATE_CTRL | mujoco.mjtState.mjSTATE_XFRC_APPLIED)
 STATE = int(mujoco.mjtState.mjSTATE_QPOS | mujoco.mjtState.mjSTATE_QVEL)
+_RECORDED = (STATE, "sensordata")
 
 
 class Plant:
@@ -33,6 +34,7 @@ class Plant:
 
     def _bind(self) -> None:
         self._positions, self._velocities, self._warnings = self.batch.qpos, self.batch.qvel, self.batch.warning
+        self._inputs = self.batch.ctrl, self.batch.xfrc_applied
 
     def set_substeps(self, substeps: int) -> None:
         """Choose how many physics steps `advance` takes."""
@@ -65,15 +67,16 @@ class Plant:
 
     def advance(self, ids: Array) -> None:
         """Run one tick. A simulation that MuJoCo warns about or gives up on gets NaN states."""
-        count, substeps = len(ids), self.control.shape[1]
-        out = {STATE: self.states[:count], "sensordata": self.sensors[:count]}
-        chosen = None if count == len(self.control) else ids
+        control, states, sensors, chosen = self.control, self.states, self.sensors, None
+        if (count := len(ids)) < self._size:
+            control, states, sensors, chosen = control[:count], states[:count], sensors[:count], ids
+        held = _hold_inputs(control, ids, *self._inputs)
+        out = {STATE: states, "sensordata": sensors}
         try:
-            self.batch.rollout(substeps, self.control[:count], CONTROL, tuple(out), chosen, out)
+            self.batch.rollout(control.shape[1], None if held else control, CONTROL, _RECORDED, chosen, out)
         except SimulationError as error:
-            self.states[:count][np.isin(ids, error.ids)] = np.nan
-        if np.count_nonzero(self._warnings):
-            self.states[:count][self._warnings[ids].any(axis=(1, 2))] = np.nan
+            states[np.isin(ids, error.ids)] = np.nan
+        _void_warned(self._warnings, ids, states)
 
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self.batch.expanded(name) for name in MODEL_FIELDS}
@@ -88,3 +91,31 @@ class Plant:
         for name, values in expanded.items():
             self.batch.expand(name)[:] = values
         self._bind()
+
+
+@kernel
+def _hold_inputs(control: Array, ids: Array, motors: Array, forces: Array) -> bool:
+    """If the inputs stay the same all through the tick, write them to the simulations, and say so.
+
+    Handing `rollout` a control array costs as much as two physics steps of a lone biped.
+    """
+    for row in range(len(ids)):
+        for substep in range(1, control.shape[1]):
+            for column in range(control.shape[2]):
+                if control[row, substep, column] != control[row, 0, column]:
+                    return False
+    count = motors.shape[1]
+    for row, index in enumerate(ids):
+        for motor in range(count):
+            motors[index, motor] = control[row, 0, motor]
+        for body in range(forces.shape[1]):
+            for axis in range(6):
+                forces[index, body, axis] = control[row, 0, count + 6 * body + axis]
+    return True
+
+
+@kernel
+def _void_warned(warnings: Array, ids: Array, states: Array) -> None:
+    for row, index in enumerate(ids):
+        if warnings[index].any():
+            states[row] = np.nan

@@ -24,6 +24,9 @@ class InnerLoop(Protocol):
 
     control_hz: float
 
+    def _set_rate(self, control_hz: float) -> None:
+        """Tell it how often it will be called, which may be more often than it asks."""
+
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
         """The actions to apply in place of the given ones. All but `ids` have a row for every slot."""
 
@@ -53,9 +56,23 @@ class Simulation(abc.ABC):
         self._shown_type = self.episode_type[[*self._shown, "outcome", "reward_terms"]]
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: list[Any] = [None] * size
-        self.inner_loops: Sequence[InnerLoop] = ()
+        self.inner_loops = ()
         longest_delay = round(settings.action_delay[1] / settings.timestep)
         self.delay_lines = np.zeros((size, longest_delay + 1, self.action_size))
+
+    @property
+    def inner_loops(self) -> Sequence[InnerLoop]:
+        return self._inner_loops
+
+    @inner_loops.setter
+    def inner_loops(self, loops: Sequence[InnerLoop]) -> None:
+        """Split a tick into the fewest parts that are whole physics steps, and give each loop its rate."""
+        rate, substeps = self.settings.control_hz, self._substeps
+        least = math.ceil(max((loop.control_hz for loop in loops), default=rate) / rate)
+        self._parts = next((n for n in range(least, substeps) if substeps % n == 0), substeps)
+        self._inner_loops = loops
+        for loop in loops:
+            loop._set_rate(self._parts * rate)
 
     @abc.abstractmethod
     def reset(self, index: int, rng: np.random.Generator) -> None:
@@ -66,21 +83,18 @@ class Simulation(abc.ABC):
 
         Inner loops split the tick into equal parts, and adjust the held actions from a fresh observation in each.
         """
-        parts = self._parts() if self.inner_loops else 1
+        parts = self._parts
         if self.plant.control.shape[1] * parts != self._substeps:
             self.plant.set_substeps(self._substeps // parts)
         for part in range(parts):
             if part and not len(ids := ids[~self.over()[ids]]):
                 break
             adjusted = actions
-            for loop in self.inner_loops:
+            for loop in self._inner_loops:
                 adjusted = loop.adjust(self.observations, adjusted, ids)
             self._advance(adjusted, ids, part == 0, part == parts - 1)
 
-    def _parts(self) -> int:
-        """The fewest that are whole physics steps, and give each inner loop its rate."""
-        least = max(loop.control_hz for loop in self.inner_loops) / self.settings.control_hz
-        return next((n for n in range(math.ceil(least), self._substeps) if self._substeps % n == 0), self._substeps)
+
 
     @abc.abstractmethod
     def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:

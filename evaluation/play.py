@@ -34,8 +34,8 @@ class Player:
     def steps(self) -> Iterator[dict[str, Any]]:
         """Yield `info` at the start and after each step. This is the episode that `evaluate` runs for the seed."""
         policy, self._ended = self._policy, False
-        self._env._simulation.inner_loops = policy._inner_loops
         policy._set_rate(self._env.control_hz)
+        self._env._simulation.inner_loops = policy._inner_loops
         policy._allocate(1)
         policy._begin(0, self._seed)
         with self._env as env:

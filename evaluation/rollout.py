@@ -58,6 +58,9 @@ class _TimedLoop:
     def __init__(self, loop: InnerLoop, clock: _Clock):
         self.control_hz, self._loop, self._clock = loop.control_hz, loop, clock
 
+    def _set_rate(self, control_hz: float) -> None:
+        self._loop._set_rate(control_hz)
+
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
         return self._clock.call(self._loop.adjust, observations, actions, ids)
 

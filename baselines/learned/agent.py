@@ -33,6 +33,10 @@ class Agent(Baseline):
         """Run a residual agent's baseline once for each of the agent's actions, and no more often."""
         self._inner_loops = ()
 
+    def _set_rate(self, control_hz: float) -> None:
+        if self._view.residual:
+            self._view.residual._set_rate(control_hz)
+
     def _allocate(self, size: int) -> None:
         super()._allocate(size)
         self._view.allocate(size)

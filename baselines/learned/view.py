@@ -17,6 +17,9 @@ class Residual:
     def __init__(self, baseline: Controller, scale: float):
         self.baseline, self.scale, self.control_hz = baseline, scale, baseline.control_hz
 
+    def _set_rate(self, control_hz: float) -> None:
+        self.baseline._set_rate(control_hz)
+
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
         return (self.baseline._act(observations, ids) + self.scale * actions).clip(-1, 1)
 

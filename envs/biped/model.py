@@ -11,9 +11,13 @@ from surefoot.envs.biped.dynamics import LINKS
 from surefoot.envs.jit import Array, Record, kernel
 
 
-@functools.cache
 def biped_model(blocks: int = 0, robot: str | None = None) -> mujoco.MjModel:
     """The nominal model, with geoms `stone0`, `stone1`, ... It is shared, so copy it before changing it."""
+    return _compiled(blocks, robot)
+
+
+@functools.cache
+def _compiled(blocks: int, robot: str | None) -> mujoco.MjModel:
     included = {"rabbit.xml": (robot or (MODELS / "rabbit.xml").read_text("utf-8")).encode()}
     spec = mujoco.MjSpec.from_string((MODELS / "rabbit_scene.xml").read_text("utf-8"), included)
     for block in range(blocks):
@@ -24,8 +28,12 @@ def biped_model(blocks: int = 0, robot: str | None = None) -> mujoco.MjModel:
     return spec.compile()
 
 
-@functools.cache
 def nominal_links(robot: str | None = None) -> Record:
+    return _nominal_links(robot)
+
+
+@functools.cache
+def _nominal_links(robot: str | None) -> Record:
     model = biped_model(0, robot)
     return make_links(model.body_mass, model.body_ipos, model.body_inertia, robot)
 
