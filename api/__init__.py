@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from surefoot.baselines.own.functions import Barrier, Output
     from surefoot.baselines.own.system import System
     from surefoot.evaluation.harness import evaluate
-    from surefoot.evaluation.policies.resolve import filtered
+    from surefoot.evaluation.policies.naming import filtered
     from surefoot.evaluation.results import Results
     from surefoot.evaluation.tuning.calibration import calibrate
 
@@ -45,7 +45,7 @@ _HOMES = {
     "System": "surefoot.baselines.own.system",
     "calibrate": "surefoot.evaluation.tuning.calibration",
     "evaluate": "surefoot.evaluation.harness",
-    "filtered": "surefoot.evaluation.policies.resolve",
+    "filtered": "surefoot.evaluation.policies.naming",
     "make_baseline": "surefoot._baselines",
     "make_vec_env": "surefoot._vec_env",
 }

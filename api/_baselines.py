@@ -7,18 +7,17 @@ from typing import Any
 
 import gymnasium as gym
 
-from surefoot.baselines.catalogue import BASELINES
+from surefoot.baselines.catalogue import BASELINES, EXTERNAL
 from surefoot.baselines.controller import Controller
-from surefoot.baselines.learned.agent import Agent, read_agent
-from surefoot.baselines.learned.shipped import ALGORITHMS, load_shipped
-from surefoot.baselines.own.controllers import OwnController
+from surefoot.baselines.learned.agent import Agent
+from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.baselines.own.model import single_spaces
 from surefoot.baselines.policy import Baseline
-from surefoot.baselines.presets import build_baseline
-from surefoot.envs.errors import InputError
-from surefoot.envs.settings import Settings
+from surefoot.envs.errors import InputError, unknown
 from surefoot.envs.simulation import Simulation
-from surefoot.envs.systems import SYSTEMS, parse_settings
 from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
+from surefoot.evaluation.policies.builtin import load_builtin
+from surefoot.evaluation.policies.context import Context
 from surefoot.evaluation.subject import Subject
 
 
@@ -26,51 +25,44 @@ def make_baseline(name: str | os.PathLike[str], env: Any, *, system: Any = None,
     """Make one of the policies that `surefoot list` shows.
 
     Args:
-        name: The baseline, such as "robust-cbf-clf-qp-rc" or "ppo", or a folder of `surefoot train`.
+        name: The baseline, such as "robust-cbf-clf-qp-rc" or "ppo". Or a preset file, or a folder of
+            `surefoot train`.
         env: An environment, a vector environment or an id. It tells which system this is and whether there
             are stones, which picks the preset. The policy keeps no link to it.
         system: A `System`, for a controller of an environment that is not Surefoot's.
         **parameters: Gains and bounds that override the preset's. `preset` names another preset or a preset
             file, or is None for the untuned defaults. A shipped agent takes `seed` and `task`.
     """
-    if system is not None:
-        return _own_controller(str(name), env, system, parameters)
-    task, system, settings = _task_of(env)
-    policy: Baseline
-    if name in ALGORITHMS:
-        policy = load_shipped(str(name), task, parameters)
-    elif name not in BASELINES and (Path(name).is_dir() or Path(name).suffix == ".npz"):
-        if parameters:
-            raise InputError(f"A trained agent has no parameters, but was given {', '.join(parameters)}.")
-        policy = read_agent(Path(name) / "agent.npz" if Path(name).is_dir() else Path(name))
-    else:
-        policy = build_baseline(str(name), system, settings, parameters)
-    policy._refuse_other(system, SYSTEMS[system].spaces())
-    if not isinstance(env, str):
-        policy._set_rate(settings.control_hz)
-
-    rate = max([policy.control_hz, *(loop.control_hz for loop in policy._inner_loops)])
-    if isinstance(policy, Controller | Agent) and not isinstance(env, str) and settings.control_hz < rate:
-        warnings.warn(
-            f"{name} is tuned for {rate:g} Hz, but the environment runs at "
-            f"{settings.control_hz:g} Hz. To see it at its best, give gym.make control_hz={rate:g}.",
-            stacklevel=2,
-        )
+    head = name if isinstance(name, str) else Path(name)
+    context = _task_context(env) if system is None else _own_context(env, system)
+    policy = load_builtin(head, parameters, context)
+    if policy is None:
+        raise unknown("baseline", str(name), [*BASELINES, *ALGORITHMS, "a preset file", "a training folder"])
+    if context.settings is not None and not isinstance(env, str):
+        _fit_rate(policy, context.settings.control_hz)
     return policy
 
 
-def _own_controller(name: str, env: Any, system: Any, parameters: dict[str, Any]) -> Baseline:
+def _fit_rate(policy: Baseline, control_hz: float) -> None:
+    policy._set_rate(control_hz)
+    rate = max([policy.control_hz, *(loop.control_hz for loop in policy._inner_loops)])
+    if isinstance(policy, Controller | Agent) and control_hz < rate:
+        warnings.warn(
+            f"{policy.name} is tuned for {rate:g} Hz, but the environment runs at {control_hz:g} Hz. "
+            f"To see it at its best, give gym.make control_hz={rate:g}.",
+            stacklevel=3,
+        )
+
+
+def _own_context(env: Any, system: Any) -> Context:
     if isinstance(env, gym.vector.VectorEnv):
-        spaces = env.single_observation_space, env.single_action_space
-    else:
-        spaces = Subject(env, {}, system=system).context.spaces
-    return OwnController(name, system, spaces, parameters)
+        return Context(None, EXTERNAL, None, single_spaces(env), model=system)
+    return Subject(env, {}, system=system).context
 
 
-def _task_of(env: Any) -> tuple[str | None, str, Settings]:
+def _task_context(env: Any) -> Context:
     if isinstance(env, str):
-        task = TASKS[task_name(env)]
-        return task_name(env), task.system, parse_settings(task.system, task.keywords)
+        return Subject(task_name(env), {}).context
     inner = getattr(env, "unwrapped", None)
     if isinstance(inner, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
         spec = inner.get_attr("spec")[0]
@@ -80,4 +72,4 @@ def _task_of(env: Any) -> tuple[str | None, str, Settings]:
     if not isinstance(simulation, Simulation):
         raise InputError(f"env must be a Surefoot environment or its id, not {env!r}. Any other needs `system`.")
     name = getattr(getattr(inner, "spec", None), "id", "").removeprefix(NAMESPACE)
-    return name if name in TASKS else None, simulation.system, simulation.settings
+    return Context(name if name in TASKS else None, simulation.system, simulation.settings, simulation.spaces())

@@ -1,8 +1,11 @@
 """The table of baselines. Every controller in the paper is a choice of terms."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from surefoot.envs.errors import InputError, unknown
+
+EXTERNAL = "external environment"
+"""The `system` of all that is not the biped or the cart."""
 
 
 class Terms(NamedTuple):
@@ -17,58 +20,63 @@ class Terms(NamedTuple):
 
 class Entry(NamedTuple):
     summary: str
-    terms: Terms | None = None
-    """None for the floors, which have no model."""
-
-    @property
-    def systems(self) -> tuple[str, ...]:
-        """The constraints are those of ground contact, which the cart lacks."""
-        return ("biped",) if self.terms and self.terms.constraints and not self.terms.adaptive else ("biped", "cart")
-
-    def works_on(self, system: str) -> bool:
-        """A user's own system takes all that need no knowledge of the biped or the cart."""
-        return system in self.systems or not (self.terms and self.terms.constraints)
+    terms: dict[str, Terms | None]
+    """For each system on which it works. The floors have no model, and so no terms."""
 
 
-_CLF, _BARRIER, _CONTACT = "clf_bounds", "barrier_bounds", "contact_bounds"
+def _anywhere(summary: str, terms: Terms | None) -> Entry:
+    return Entry(summary, dict.fromkeys(("biped", "cart", EXTERNAL), terms))
+
+
+def _with_contact(summary: str, terms: Terms) -> Entry:
+    """The constraints are those of ground contact, which only the biped has."""
+    return Entry(summary, {"biped": terms._replace(constraints=True)})
+
+
+_CLF, _BARRIER, _CONTACT = BOUNDS = ("clf_bounds", "barrier_bounds", "contact_bounds")
 
 BASELINES = {
-    "clf-qp": Entry("CLF-QP", Terms()),
-    "clf-qp-c": Entry("CLF-QP with constraints", Terms(constraints=True)),
-    "cbf-clf-qp": Entry("CBF-CLF-QP", Terms(barriers=True)),
-    "cbf-clf-qp-c": Entry("CBF-CLF-QP with constraints", Terms(barriers=True, constraints=True)),
-    "robust-clf-qp": Entry("robust CLF-QP", Terms(bounds=(_CLF,))),
-    "robust-clf-qp-c": Entry(
-        "robust CLF-QP with nominal constraints", Terms(constraints=True, bounds=(_CLF,), slacks=2)
-    ),
-    "robust-clf-qp-rc": Entry(
-        "robust CLF-QP with robust constraints", Terms(constraints=True, bounds=(_CLF, _CONTACT))
-    ),
-    "robust-cbf-clf-qp": Entry("robust CBF-CLF-QP", Terms(barriers=True, bounds=(_CLF, _BARRIER))),
-    "robust-cbf-clf-qp-rc": Entry(
-        "robust CBF-CLF-QP with robust constraints",
-        Terms(barriers=True, constraints=True, bounds=(_CLF, _BARRIER, _CONTACT)),
+    "clf-qp": _anywhere("CLF-QP", Terms()),
+    "clf-qp-c": _with_contact("CLF-QP with constraints", Terms()),
+    "cbf-clf-qp": _anywhere("CBF-CLF-QP", Terms(barriers=True)),
+    "cbf-clf-qp-c": _with_contact("CBF-CLF-QP with constraints", Terms(barriers=True)),
+    "robust-clf-qp": _anywhere("robust CLF-QP", Terms(bounds=(_CLF,))),
+    "robust-clf-qp-c": _with_contact("robust CLF-QP with nominal constraints", Terms(bounds=(_CLF,), slacks=2)),
+    "robust-clf-qp-rc": _with_contact("robust CLF-QP with robust constraints", Terms(bounds=(_CLF, _CONTACT))),
+    "robust-cbf-clf-qp": _anywhere("robust CBF-CLF-QP", Terms(barriers=True, bounds=(_CLF, _BARRIER))),
+    "robust-cbf-clf-qp-rc": _with_contact(
+        "robust CBF-CLF-QP with robust constraints", Terms(barriers=True, bounds=BOUNDS)
     ),
     "adaptive-cbf-clf-qp": Entry(
         "the same with an estimated model and planned steps; not in the paper",
-        Terms(barriers=True, constraints=True, bounds=(_CLF, _BARRIER, _CONTACT), adaptive=True),
+        {
+            "biped": Terms(barriers=True, constraints=True, bounds=BOUNDS, adaptive=True),
+            "cart": Terms(barriers=True, bounds=(_CLF, _BARRIER), adaptive=True),
+        },
     ),
-    "io-pd": Entry("input-output linearisation with linear feedback", Terms(optimise=False)),
-    "zero": Entry("no action"),
-    "random": Entry("uniform random actions"),
+    "io-pd": _anywhere("input-output linearisation with linear feedback", Terms(optimise=False)),
+    "zero": _anywhere("no action", None),
+    "random": _anywhere("uniform random actions", None),
 }
 
 
-def find_baseline(name: str, system: str) -> Entry:
+def baselines_for(system: str) -> list[str]:
+    return [name for name, entry in BASELINES.items() if system in entry.terms]
+
+
+def find_terms(name: str, system: str) -> Terms | None:
     if name not in BASELINES:
         raise unknown("baseline", name, BASELINES)
-    working = [other for other, entry in BASELINES.items() if entry.works_on(system)]
-    if name not in working:
+    if system not in BASELINES[name].terms:
         raise InputError(
             f"{name} has contact constraints or an estimator, which have no meaning on the {system}. "
-            f"These work there: {', '.join(working)}."
+            f"These work there: {', '.join(baselines_for(system))}."
         )
-    summary, terms = BASELINES[name]
-    if terms and terms.constraints and system == "cart":
-        terms = terms._replace(constraints=False, bounds=(_CLF, _BARRIER))
-    return Entry(summary, terms)
+    return BASELINES[name].terms[system]
+
+
+def refuse_unused_bounds(name: str, terms: Terms, bounds: Any) -> None:
+    for key in bounds:
+        if key not in terms.bounds:
+            has = f"Its bounds are: {', '.join(terms.bounds)}." if terms.bounds else "It is not robust."
+            raise InputError(f"{name} has no {key}. {has}")

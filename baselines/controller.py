@@ -3,58 +3,35 @@
 import dataclasses
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import qpsolvers
 
 from surefoot.baselines.adaptive.biped import AdaptiveBipedModel
 from surefoot.baselines.adaptive.cart import AdaptiveCartModel
-from surefoot.baselines.catalogue import Terms
+from surefoot.baselines.biped.model import BipedModel
+from surefoot.baselines.cart_model import CartModel
+from surefoot.baselines.catalogue import BOUNDS, Terms, refuse_unused_bounds
 from surefoot.baselines.control import act, build_problem, linear_feedback, run_ticks
-from surefoot.baselines.models import BipedModel, CartModel, NominalModel
-from surefoot.baselines.parameters import BOUNDS, Parameters
+from surefoot.baselines.diagnostics import Diagnostics, diagnose
+from surefoot.baselines.law import make_law
+from surefoot.baselines.models import NominalModel
+from surefoot.baselines.parameters import Parameters
 from surefoot.baselines.policy import Baseline
 from surefoot.baselines.qp.active_set import solve, workspace_type
 from surefoot.baselines.qp.backends import COMPILED, FALLBACK, solve_with
-from surefoot.baselines.qp.problem import FAILED, INFEASIBLE, SOLVED, STATUSES, UNSOLVED, to_qpsolvers
+from surefoot.baselines.qp.problem import FAILED, INFEASIBLE, SOLVED, UNSOLVED, to_qpsolvers
 from surefoot.baselines.qp.relaxation import relax
-from surefoot.baselines.terms.clf import design_clf
-from surefoot.baselines.tick import law_type, tick_type
+from surefoot.baselines.tick import tick_type
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array, record
 
-_STATUS_NAMES = np.array(STATUSES, dtype=object)
-_MOST_SCALED = 0.95
-"""`bound_scale` takes no Δ2max beyond this. At 1, the worst case is that the input does nothing."""
 _MODELS = {"biped": (BipedModel, AdaptiveBipedModel), "cart": (CartModel, AdaptiveCartModel)}
 
 
 def model_type(system: str, terms: Terms) -> Any:
     return _MODELS[system][terms.adaptive]
-
-
-class Diagnostics(NamedTuple):
-    """A controller's last tick, by its nominal model. After a batch, each field has a row for each slot."""
-
-    status: Any
-    """ "solved"; "infeasible" if rows had to give way; "failed" if no solver gave an answer."""
-    lyapunov: Any
-    """V."""
-    outputs: Array
-    """y, in rad or m."""
-    virtual_input: Array
-    """μ."""
-    slacks: Array
-    """δ."""
-    distances: Array
-    """Each barrier's g, in m. Infinite on flat ground, where there are no barriers."""
-    barriers: Array
-    """Each barrier's h = γb g + ġ."""
-    forces: Array
-    """The predicted ground force (F, N), in newtons. Empty on the cart."""
-    qp_failures: Any
-    """Ticks since the last reset that were not "solved"."""
 
 
 class Controller(Baseline):
@@ -84,33 +61,8 @@ class Controller(Baseline):
         self._set_law(dataclasses.replace(self._parameters, **bounds))
 
     def _set_law(self, parameters: Parameters) -> None:
-        terms, epsilon = self._terms, parameters.epsilon
-        law = np.zeros(1, law_type(self._model.outputs, self._model.barriers, self._model.constraints))
-        law["optimise"], law["slacks"] = terms.optimise, terms.slacks
-        law["use_barriers"], law["use_constraints"] = (
-            terms.barriers and getattr(parameters, "barriers", True),
-            terms.constraints,
-        )
-        law["feedback"] = parameters.feedback
-        law["lyapunov_matrix"], law["decay_rate"] = design_clf(epsilon, parameters.kp, parameters.kd)
-        law["reciprocal"] = parameters.barrier == "reciprocal"
-        law["input_limit"] = self._model.input_limit
-        for name in ("slack_weight", "barrier_gain", "barrier_rate", *terms.bounds):
-            law[name] = self._for_each_row(name, np.array(getattr(parameters, name)))
-        law["first_order"] = self._model.first_order
-        law["barrier_gain"] *= np.logical_not(self._model.direct_barriers)  # then h = g, which is in the place of ġ
-        for name in terms.bounds:
-            law[name] = np.minimum(law[name] * parameters.bound_scale, np.maximum(law[name], (math.inf, _MOST_SCALED)))
-        self._parameters, self._law = parameters, law
-
-    def _for_each_row(self, name: str, values: Array) -> Array:
-        axis, model = values.ndim - 1 - (name == "barrier_bounds"), self._model
-        if not name.startswith("barrier") or axis < 0:
-            return values
-        values = values.take(model.barrier_rows, axis) if model.barrier_rows else values
-        if values.shape[axis] != model.barriers:
-            raise InputError(f"{name} has {values.shape[axis]} entries, but there are {model.barriers} barriers.")
-        return values
+        self._law = make_law(self._terms, parameters, self._model)
+        self._parameters = parameters
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -119,20 +71,7 @@ class Controller(Baseline):
         return Diagnostics(*(field[0] for field in fields)) if self._single else fields
 
     def _diagnose(self, ticks: Array) -> Diagnostics:
-        solution, inputs = ticks["problem"]["solution"], self._model.outputs
-        absent = np.arange(self._model.barriers) >= ticks["barriers"][:, None]
-        forces = ticks["force_drift"] + np.einsum("nij,nj->ni", ticks["force_gain"], solution[:, :inputs])
-        return Diagnostics(
-            status=_STATUS_NAMES[ticks["status"]],
-            lyapunov=ticks["lyapunov"].copy(),
-            outputs=ticks["output"].copy(),
-            virtual_input=solution[:, :inputs].copy(),
-            slacks=solution[:, inputs : inputs + self._terms.slacks].copy(),
-            distances=np.where(absent, math.inf, ticks["distance"]),
-            barriers=np.where(absent, math.inf, ticks["barrier"]),
-            forces=forces if self._model.has_ground else forces[:, :0],
-            qp_failures=ticks["totals"]["infeasible"] + ticks["totals"]["failed"],
-        )
+        return diagnose(ticks, self._terms.slacks, self._model.has_ground)
 
     def problem(self, index: int = 0) -> qpsolvers.Problem:
         """The QP of a slot's last tick, in x = (μ, δ), before any loosening, under the present bounds."""
@@ -204,10 +143,3 @@ class Controller(Baseline):
             "qp_failures": int(totals["infeasible"] + totals["failed"]),
             "solver_failures": int(totals["failed"]),
         }
-
-
-def refuse_unused_bounds(name: str, terms: Terms, bounds: Any) -> None:
-    for key in bounds:
-        if key not in terms.bounds:
-            has = f"Its bounds are: {', '.join(terms.bounds)}." if terms.bounds else "It is not robust."
-            raise InputError(f"{name} has no {key}. {has}")

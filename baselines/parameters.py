@@ -11,8 +11,6 @@ from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Rule, choice, finite_array, keyword, number
 
-BOUNDS = ("clf_bounds", "barrier_bounds", "contact_bounds")
-
 
 def bounds_rule(known_rows: int | None, phased: bool = False) -> Rule:
     """One (Δ1max, Δ2max) for all of a term's rows, or one for each, or one for each phase and row."""
@@ -21,8 +19,10 @@ def bounds_rule(known_rows: int | None, phased: bool = False) -> Rule:
         pairs = finite_array(name, value)
         rows = known_rows or (len(pairs) if pairs.ndim else 1)
         if pairs.shape not in ((2,), (rows, 2)) and not (phased and pairs.shape == (PHASES, rows, 2)):
-            each = f", or {rows} such pairs" * (rows > 1) + f", or an array of shape {PHASES, rows, 2}" * phased
-            raise InputError(f"{name} must be a pair (Δ1max, Δ2max){each}, not {value!r}.")
+            forms = ["a pair (Δ1max, Δ2max)"]
+            forms += [f"{rows} such pairs"] if rows > 1 else []
+            forms += [f"an array of shape {PHASES, rows, 2}"] if phased else []
+            raise InputError(f"{name} must be {', or '.join(forms)}, not {value!r}.")
         if (pairs < 0).any() or (pairs[..., 1] >= 1).any():
             raise InputError(f"{name} needs Δ1max ≥ 0 and 0 ≤ Δ2max < 1, not {value!r}.")
         return _nested(pairs.ravel() if pairs.size == 2 else pairs)

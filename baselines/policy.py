@@ -1,4 +1,4 @@
-"""What all baselines share: the calling convention. And the two floors."""
+"""What all baselines share: the calling convention."""
 
 import abc
 from collections.abc import Sequence
@@ -11,9 +11,6 @@ from surefoot.envs.jit import Array
 from surefoot.envs.keywords import finite_array
 from surefoot.envs.simulation import InnerLoop
 from surefoot.envs.systems import SYSTEMS
-
-EXTERNAL = "external environment"
-"""The `system` of all that is not the biped or the cart."""
 
 
 class Baseline(abc.ABC):
@@ -75,12 +72,10 @@ class Baseline(abc.ABC):
         """Tell it how often it will be called."""
 
     def _refuse_other(self, system: str, spaces: tuple[Any, Any]) -> None:
-        if system != self.system or [space.shape for space in spaces] != [
-            (self._observation_size,),
-            (self._action_size,),
-        ]:
+        shapes = (self._observation_size,), (self._action_size,)
+        if system != self.system or (spaces[0].shape, spaces[1].shape) != shapes:
             raise InputError(
-                f"{self.name} was made for the {self.system}, with observations of shape ({self._observation_size},), "
+                f"{self.name} was made for the {self.system}, with observations of shape {shapes[0]}, "
                 f"but the task is the {system}'s, with {spaces[0].shape}."
             )
 
@@ -105,24 +100,3 @@ class Baseline(abc.ABC):
 
     def __repr__(self) -> str:
         return f"<{self.name} for the {self.system}>"
-
-
-class Zero(Baseline):
-    def _act(self, observations: Array, ids: Array) -> Array:
-        return self._actions
-
-
-class Random(Baseline):
-    def _allocate(self, size: int) -> None:
-        super()._allocate(size)
-        self._generators = [np.random.default_rng() for _ in range(size)]
-
-    def _begin(self, index: int, seed: int | None) -> None:
-        if seed is not None:
-            # The spawn key keeps these draws apart from the environment's under the same seed.
-            self._generators[index] = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
-
-    def _act(self, observations: Array, ids: Array) -> Array:
-        for index in ids.tolist():
-            self._actions[index] = self._generators[index].uniform(-1, 1, self._action_size)
-        return self._actions

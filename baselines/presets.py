@@ -7,11 +7,12 @@ from typing import Any
 
 from surefoot.assets import PRESETS
 from surefoot.baselines.adaptive.parameters import ADAPTIVE_GAINS
-from surefoot.baselines.catalogue import Terms, find_baseline
-from surefoot.baselines.controller import Controller, model_type, refuse_unused_bounds
+from surefoot.baselines.catalogue import BOUNDS, Terms, find_terms, refuse_unused_bounds
+from surefoot.baselines.controller import Controller, model_type
+from surefoot.baselines.floors import Random, Zero
 from surefoot.baselines.own.biped_barrier import WithBarrier
-from surefoot.baselines.parameters import BOUNDS, Parameters
-from surefoot.baselines.policy import Baseline, Random, Zero
+from surefoot.baselines.parameters import Parameters
+from surefoot.baselines.policy import Baseline
 from surefoot.baselines.storage import read_json
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.errors import InputError, unknown
@@ -48,7 +49,7 @@ def read_preset(preset: str | os.PathLike[str]) -> dict[str, Any]:
 
 def build_baseline(name: str, system: str, settings: Settings, overrides: Mapping[str, Any]) -> Baseline:
     """Make a baseline from a preset (`overrides["preset"]`, or the task's), with the other overrides on top."""
-    terms = find_baseline(name, system).terms
+    terms = find_terms(name, system)
     if terms is None:
         if overrides:
             raise InputError(f"{name} has no parameters, but was given {', '.join(overrides)}.")

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from surefoot.evaluation.play import Player, write_gif
+from surefoot.evaluation.play import Player
+from surefoot.evaluation.video import write_video
 
 FPS = 12.5
 DRAWING = {"render_mode": "rgb_array", "width": 360, "height": 270}
@@ -15,4 +16,6 @@ films = [
     for policy in ("cbf-clf-qp", "robust-cbf-clf-qp-rc")
 ]
 frames = (np.hstack([film[min(k, len(film) - 1)] for film in films]) for k in range(max(map(len, films))))
-write_gif(map(Image.fromarray, frames), Path(__file__).parent / "images" / "stones.gif", FPS)
+path = Path(__file__).parent / "images" / "stones.gif"
+path.unlink(missing_ok=True)
+write_video(map(Image.fromarray, frames), path, FPS)

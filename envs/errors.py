@@ -18,11 +18,12 @@ class PolicyWarning(RuntimeWarning):
     """A user's policy raised an error or returned NaN in some episodes of a run."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
+def unknown(kind: str, name: object, valid: Iterable[str], also: Iterable[str] = ()) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does. Those in `also` are not listed."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(name), names, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    spellings = {each.lower(): each for each in (*also, *names)}
+    nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names)}.")
 
 

@@ -51,7 +51,7 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
     def rule(name: str, value: Any) -> float:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
             raise InputError(f"{name} must be a finite number, not {value!r}.")
         value = float(value)
         if value < low or (above and value == low):
@@ -61,6 +61,13 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
         return value
 
     return rule
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # a whole number beyond the range of a float
+        return False
 
 
 POSITIVE = number(0, above=True)

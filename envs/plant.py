@@ -63,7 +63,8 @@ class Plant:
         self.set_state(index, state)
 
     def set_state(self, index: int, state: Array) -> None:
-        self._positions[index], self._velocities[index] = state[: len(state) // 2], state[len(state) // 2 :]
+        self._positions[index] = state[: len(state) // 2]
+        self._velocities[index] = state[len(state) // 2 :]
 
     def advance(self, ids: Array) -> None:
         """Run one tick. A simulation that MuJoCo warns about or gives up on gets NaN states."""

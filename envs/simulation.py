@@ -94,8 +94,6 @@ class Simulation(abc.ABC):
                 adjusted = loop.adjust(self.observations, adjusted, ids)
             self._advance(adjusted, ids, part == 0, part == parts - 1)
 
-
-
     @abc.abstractmethod
     def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
         """Run, judge and observe a part of a tick, which may be its first, its last or both."""

@@ -42,9 +42,12 @@ class SingleEnv(gym.Env):
     @property
     def scenario(self) -> Any:
         """What was drawn for this episode."""
+        self._refuse_before_reset()
+        return self._simulation.scenarios[0]
+
+    def _refuse_before_reset(self) -> None:
         if self._simulation.scenarios[0] is None:
             raise gym.error.ResetNeeded("There is no episode yet. Call reset first.")
-        return self._simulation.scenarios[0]
 
     @property
     def model(self) -> mujoco.MjModel:
@@ -71,7 +74,7 @@ class SingleEnv(gym.Env):
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulation, episode = self._simulation, self._simulation.episodes[0]
         actions = checked_action(action, (simulation.action_size,))[None]
-        self.scenario  # noqa: B018  (raises before the first reset)
+        self._refuse_before_reset()
         if episode["terminated"] or episode["truncated"]:
             warnings.warn("The episode is over, so step does nothing. Call reset.", RuntimeWarning, stacklevel=2)
             episode["reward"] = episode["reward_terms"] = episode["cost"] = 0
@@ -80,7 +83,7 @@ class SingleEnv(gym.Env):
                 self._mirror.carry_back()
             simulation.step(actions, _ONLY)
         observation, info = self._report()
-        return (observation, float(episode["reward"]), bool(episode["terminated"]), bool(episode["truncated"]), info)
+        return observation, float(episode["reward"]), bool(episode["terminated"]), bool(episode["truncated"]), info
 
     def _report(self) -> tuple[Array, dict[str, Any]]:
         if self._mirror:

@@ -25,13 +25,16 @@ class ClusterPool(Pool):
     in_process = False
 
     def __init__(self, client: Any):
-        self._client, self.size = client, max(sum(client.nthreads().values()), 1)
+        self._client = client
+        self.size = max(sum(client.nthreads().values()), 1)
         if not client.nthreads():
             print("The cluster has no workers yet. The work will wait for them.", file=sys.stderr)
 
     def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
-        distributed, call = import_extra("distributed", "cluster"), _checked_call()
-        waiting, finished = enumerate(items), distributed.as_completed(loop=self._client.loop)
+        distributed = import_extra("distributed", "cluster")
+        call = _checked_call()
+        waiting = enumerate(items)
+        finished = distributed.as_completed(loop=self._client.loop)
         running: dict[Any, int] = {}
         own = _own_modules()
         try:
@@ -55,16 +58,12 @@ class ClusterPool(Pool):
 
 def _own_modules() -> list[ModuleType]:
     """The user's modules in the current folder, which the workers may not have."""
-    files = {
-        name: vars(module).get("__file__")
-        for name, module in list(sys.modules.items())
-        if isinstance(module, ModuleType)
-    }
-    return [
-        sys.modules[name]
-        for name, file in files.items()
-        if isinstance(file, str) and Path(file).parent in (Path.cwd(), Path.cwd() / name) and name != "surefoot"
-    ]
+    here, own = Path.cwd(), []
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+        if isinstance(file, str) and Path(file).parent in (here, here / name) and name != "surefoot":
+            own.append(module)
+    return own
 
 
 def _pickled(work: Any, by_value: list[ModuleType]) -> bytes:

@@ -27,15 +27,17 @@ class EpisodeTable:
 
     @classmethod
     def of(cls, columns: Iterable[str], rows: Iterable[Row]) -> Self:
-        writer = csv.DictWriter(codecs.getwriter("utf-8")((table := cls())._file, "backslashreplace"), list(columns))
+        table = cls()
+        writer = csv.DictWriter(codecs.getwriter("utf-8")(table._file, "backslashreplace"), list(columns))
         writer.writeheader()
-        writer.writerows(row | {"policy": "'" * row["policy"].startswith(_ESCAPED) + row["policy"]} for row in rows)
+        writer.writerows(row | {"policy": _escaped(row["policy"])} for row in rows)
         return table
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        table = cls()
         with path.open("rb") as file:
-            shutil.copyfileobj(file, (table := cls())._file)
+            shutil.copyfileobj(file, table._file)
         return table
 
     def write(self, file: IO[bytes]) -> None:
@@ -50,6 +52,10 @@ class EpisodeTable:
     def __reduce__(self) -> tuple[Any, ...]:
         self._file.seek(0)
         return EpisodeTable, (self._file.read(),)
+
+
+def _escaped(text: str) -> str:
+    return f"'{text}" if text.startswith(_ESCAPED) else text
 
 
 def _cell(column: str, text: str) -> Any:

@@ -14,22 +14,22 @@ from tqdm.auto import tqdm
 from surefoot.baselines.storage import as_stored
 from surefoot.envs.errors import InputError
 from surefoot.envs.keywords import integer
-from surefoot.evaluation.episode_table import EpisodeTable, Row
+from surefoot.evaluation.episode_table import Row
+from surefoot.evaluation.folders import PROGRESS, refuse_other_run
+from surefoot.evaluation.gathering import gather
+from surefoot.evaluation.job import BATCH_SIZE, Episode, Job
 from surefoot.evaluation.journal import Journal
 from surefoot.evaluation.metrics import checked_metrics
 from surefoot.evaluation.parsing import importable_name
 from surefoot.evaluation.policies.resolve import resolve_policies
 from surefoot.evaluation.results import Results
-from surefoot.evaluation.rollout import BATCH_SIZE, Episode, Job
-from surefoot.evaluation.statistics import paired_difference, summarise
-from surefoot.evaluation.store import PROGRESS, refuse_other_run
 from surefoot.evaluation.subject import Subject, episodes_of
 from surefoot.evaluation.workers import Pool
 
 MAX_EPISODES = 10_000_000
 TRACED_EPISODES = 3
 """The first episodes of each policy keep their time series."""
-LARGEST_JOB = {True: 256, False: 16}
+LARGEST_BATCHED_JOB, LARGEST_LONE_JOB = 256, 16
 """The most episodes that a worker takes at once, for a policy that runs in batches and for one that does not."""
 _PACKAGES = ("surefoot", "mujoco", "gymnasium", "numpy", "numba", "qpsolvers", "quadprog")
 
@@ -54,12 +54,11 @@ class Evaluation:
         traced: int = TRACED_EPISODES,
         system: Any = None,
     ):
-        self._subject, self._seeds, self._metrics = (
-            Subject(env, keywords, normalization, system),
-            seeds,
-            checked_metrics(metrics),
-        )
-        self._batch_size, self._traced = integer(1, 100_000)("batch_size", batch_size), seeds[:traced]
+        self._subject = Subject(env, keywords, normalization, system)
+        self._seeds = seeds
+        self._metrics = checked_metrics(metrics)
+        self._batch_size = integer(1, 100_000)("batch_size", batch_size)
+        self._traced = seeds[:traced]
         self._policies = resolve_policies(policies, self._subject.context)
         versions = {package: importlib.metadata.version(package) for package in _PACKAGES}
         self.request: dict[str, Any] = as_stored(
@@ -83,11 +82,10 @@ class Evaluation:
             total = len(missing) * len(self._seeds)
             done = total - sum(map(len, missing.values()))
             episodes = self._episodes(missing, pool or Pool())
-            for label, episode in tqdm(
-                episodes, self._subject.name, total, initial=done, unit="episode", disable=not progress
-            ):
+            shown = tqdm(episodes, self._subject.name, total, initial=done, unit="episode", disable=not progress)
+            for label, episode in shown:
                 journal.add(self._row(label, episode), episode.trace)
-            results = self._gather(journal)
+            results = gather(self.request, journal)
             if out:
                 results._write(out)
             finished = True
@@ -114,9 +112,8 @@ class Evaluation:
     def _shares(self, missing: dict[str, Any], workers: int) -> Iterator[tuple[str, Job]]:
         """Equal jobs, and as many for each worker."""
         for label, seeds in missing.items():
-            count = min(
-                workers * math.ceil(len(seeds) / workers / LARGEST_JOB[self._policies[label]._batched]), len(seeds)
-            )
+            largest = LARGEST_BATCHED_JOB if self._policies[label]._batched else LARGEST_LONE_JOB
+            count = min(workers * math.ceil(len(seeds) / workers / largest), len(seeds))
             for k in range(count):
                 yield label, self._job(label, seeds[k * len(seeds) // count : (k + 1) * len(seeds) // count])
 
@@ -130,12 +127,9 @@ class Evaluation:
             stored = next(journal.rows(label), None)
             if stored is None or not (policy.get("own_code") or self._metrics):
                 continue
-            replays = (
-                _lasting(self._row(label, next(episodes_of(self._job(label, [stored["seed"]]))))) for _ in range(2)
-            )
-            if (first := next(replays)) == _lasting(stored):
+            if (again := self._replay(label, stored["seed"])) == _lasting(stored):
                 continue
-            if first == next(replays):
+            if again == self._replay(label, stored["seed"]):
                 raise InputError(
                     f"{out} holds a run of {label}, which now gives another result on episode {stored['seed']}. "
                     "Choose another folder."
@@ -143,29 +137,9 @@ class Evaluation:
             message = f"{label} differs from run to run, so it is taken on trust to be the policy that began {out}."
             warnings.warn(message, stacklevel=4)
 
-    def _gather(self, journal: Journal) -> Results:
-        columns: dict[str, None] = {}
-        wins = {label: bytearray() for label in self._policies}
-
-        def rows(label: str) -> Iterator[Row]:
-            for row in journal.rows(label):
-                columns.update(dict.fromkeys(row))
-                wins[label].append(row.get("success", 0))
-                yield row
-
-        policies = {label: about | summarise(rows(label)) for label, about in self.request["policies"].items()}
-        if "success" not in columns:  # an external environment may not say what success is
-            policies = {
-                label: {k: v for k, v in each.items() if not k.startswith("success")}
-                for label, each in policies.items()
-            }
-        comparisons = [
-            {"first": later, "second": earlier, **paired_difference(wins[later], wins[earlier])}
-            for earlier, later in itertools.combinations(wins, 2)
-            if "success" in columns
-        ]
-        table = EpisodeTable.of(columns, itertools.chain.from_iterable(map(journal.rows, wins)))
-        return Results(self.request | {"policies": policies, "comparisons": comparisons}, table, journal.traces)
+    def _replay(self, label: str, seed: int) -> Row:
+        (episode,) = episodes_of(self._job(label, [seed]))
+        return _lasting(self._row(label, episode))
 
 
 def _collect(share: tuple[str, Job]) -> list[tuple[str, Episode]]:
@@ -173,4 +147,6 @@ def _collect(share: tuple[str, Job]) -> list[tuple[str, Episode]]:
 
 
 def _lasting(row: Row) -> Row:
-    return {key: value for key, value in row.items() if value is not None and key not in ("time_per_call", "error")}
+    """What must not change from run to run. `outcome` covers `success`, which an episode may not have reported."""
+    passing = ("time_per_call", "error", "success")
+    return {key: value for key, value in row.items() if value is not None and key not in passing}

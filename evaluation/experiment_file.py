@@ -1,4 +1,4 @@
-"""Reading an experiment from TOML. docs/harness.md describes the file."""
+"""Reading an experiment from TOML. docs/experiments.md describes the file."""
 
 import re
 import sys
@@ -10,8 +10,8 @@ from surefoot.baselines.storage import check_stamp, stamp
 from surefoot.envs.errors import InputError, unknown
 from surefoot.envs.text_files import read_text
 from surefoot.evaluation.evaluation import Evaluation, episode_seeds
-from surefoot.evaluation.parsing import import_attribute, names_attribute, parse_call
-from surefoot.evaluation.policies.resolve import FILTERED, Given, is_shipped
+from surefoot.evaluation.parsing import import_attribute, names_attribute
+from surefoot.evaluation.policies.naming import FILTERED, Given, is_shipped
 from surefoot.evaluation.resolved_file import NONE, UNNAMED
 from surefoot.evaluation.sweep.run import Sweep, checked_axes
 
@@ -51,12 +51,14 @@ def read_experiment(path: Path) -> dict[str, Evaluation | Sweep]:
 
 
 def _runs(content: dict[str, Any], folder: Path) -> dict[str, Evaluation | Sweep]:
-    seeds, policies = episode_seeds(content.get("seed", 0), content.get("episodes", 100)), {}
+    seeds = episode_seeds(content.get("seed", 0), content.get("episodes", 100))
+    policies = {}
     for entry in _entries(content, "policies", "policy", "policy"):
-        text = FILTERED * (entry.get("filter", False) is not False) + entry["policy"]
-        if (label := entry.get("label", text)) in policies:
+        policy = _policy(entry, folder)
+        bare = entry["policy"].removeprefix(FILTERED)
+        if (label := entry.get("label", bare if policy.filter is None else FILTERED + bare)) in policies:
             raise InputError(f"Two policies are called {label!r}. Give each a label.")
-        policies[label] = _policy(entry, folder)
+        policies[label] = policy
     named = content.get("metrics", [])
     functions = [import_attribute(str(text)) for text in (named.values() if isinstance(named, dict) else named)]
     metrics = dict(zip(named, functions, strict=True)) if isinstance(named, dict) else functions
@@ -102,11 +104,14 @@ def _checked(kind: str, entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def _policy(entry: dict[str, Any], folder: Path) -> Given:
-    guard = entry.get("filter", entry["policy"].startswith(FILTERED))
-    head, overrides = parse_call(entry["policy"].removeprefix(FILTERED))
-    where = head if is_shipped(head) or names_attribute(head) or not _exists(folder / head) else folder / head
-    filtering = None if guard is False else _values({} if guard is True else guard, folder)
-    return Given(where, _values(overrides | entry.get("parameters", {}), folder), filtering)
+    """The entry's `filter`, if it has one, overrules a `filtered:` in its text."""
+    head, overrides, guard = Given.parse(entry["policy"])
+    guard = entry.get("filter", guard)
+    if isinstance(guard, bool):
+        guard = {} if guard else None
+    if not (is_shipped(head) or names_attribute(str(head))) and _exists(folder / head):
+        head = folder / head
+    return Given(head, _values(overrides | entry.get("parameters", {}), folder), guard and _values(guard, folder))
 
 
 def _exists(path: Path) -> bool:

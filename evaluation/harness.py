@@ -1,15 +1,15 @@
 """`surefoot.evaluate`."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Any
 
 from surefoot.envs.errors import InputError
 from surefoot.evaluation.evaluation import Evaluation, episode_seeds
+from surefoot.evaluation.folders import locked
+from surefoot.evaluation.job import BATCH_SIZE
+from surefoot.evaluation.policies.faults import warn_of_faults
 from surefoot.evaluation.results import Results
-from surefoot.evaluation.rollout import BATCH_SIZE
-from surefoot.evaluation.store import locked
 from surefoot.evaluation.workers import open_pool
 
 
@@ -48,10 +48,12 @@ def evaluate(
         system: The `System` that baselines and the filter take as their model of such an environment.
         **keywords: The task's, as for `gym.make`. `control_hz` here overrides each policy's own rate.
     """
-    evaluation = Evaluation(
-        env, policies, episode_seeds(seed, episodes), keywords, metrics, normalization, batch_size, system=system
-    )
+    seeds = episode_seeds(seed, episodes)
+    evaluation = Evaluation(env, policies, seeds, keywords, metrics, normalization, batch_size, system=system)
     if normalization is not None and not any("normalization" in p for p in evaluation.request["policies"].values()):
         raise InputError("A normalization was given, but no policy is a stable-baselines3 model.")
-    with open_pool(workers, cluster) as pool, contextlib.nullcontext() if out is None else locked(Path(out)):
-        return evaluation.run(pool, None if out is None else Path(out), progress)._warn_of_faults()
+    folder = None if out is None else Path(out)
+    with open_pool(workers, cluster) as pool, locked(folder):
+        results = evaluation.run(pool, folder, progress)
+    warn_of_faults(results.summary["policies"].items())
+    return results

@@ -21,7 +21,8 @@ import numpy as np
 from surefoot.baselines.storage import check_stamp, stamp, writing_whole
 from surefoot.envs.errors import InputError
 from surefoot.evaluation.episode_table import Row
-from surefoot.evaluation.store import PROGRESS, Traces, read_run, read_traces, refuse_other_run, write_traces
+from surefoot.evaluation.folders import PROGRESS, refuse_other_run
+from surefoot.evaluation.store import Traces, read_run, read_traces, write_traces
 from surefoot.evaluation.trace import Trace
 
 SYNC_PERIOD = 2.0  # s that a row may wait for the disk. Only a crash of the whole machine can lose it.
@@ -33,7 +34,8 @@ class Journal:
     def __init__(self, request: dict[str, Any], folder: Path | None):
         self._request, self._labels = request, list(request["policies"])
         self._places = np.zeros((len(self._labels), request["episodes"], 2), int)  # each line's start and length
-        self._folder, self._synced = folder and folder / PROGRESS, time.monotonic()
+        self._folder = folder and folder / PROGRESS
+        self._synced = time.monotonic()
         self.traces: Traces = {}
         self._file: IO[bytes] = self._open(folder) if folder else tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
 
@@ -69,7 +71,8 @@ class Journal:
                 row = json.loads(line)
                 if row["seed"] >= self._request["seed"] + self._request["episodes"]:
                     refuse_other_run(path.parents[1], self._request, stored | {"episodes": math.inf})
-                self._places[self._place_of(row)], end = (end, len(line)), end + len(line)
+                self._places[self._place_of(row)] = (end, len(line))
+                end = end + len(line)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError) as error:

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from surefoot.baselines.presets import read_preset
 from surefoot.envs.errors import InputError
 
 
@@ -22,14 +21,6 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     return call[1].strip(), parse_assignments(assignments)
 
 
-def parse_policy(text: str) -> tuple[str, dict[str, Any]]:
-    """Split `NAME`, `PRESET.json` or either followed by `(key=value, ...)` into a name and overrides."""
-    head, overrides = parse_call(text)
-    if head.endswith(".json"):
-        return read_preset(head)["baseline"], {"preset": head} | overrides
-    return head, overrides
-
-
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:
     """Read `KEY=VALUE` texts. A value is a Python literal, such as 12 or (5, 15), or else plain text."""
     keywords = {}
@@ -41,7 +32,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
             raise InputError(f"{key} is given twice.")
         try:
             keywords[key] = ast.literal_eval(value)
-        except (SyntaxError, ValueError, TypeError):
+        except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
             keywords[key] = value
     return keywords
 
@@ -67,9 +58,7 @@ def import_attribute(text: str) -> Any:
 
 def importable_name(thing: Any) -> str | None:
     """The `module:attribute` of a function that another process could import."""
-    module, name = getattr(thing, "__module__", None), getattr(thing, "__qualname__", "")
-    return (
-        f"{module}:{name}"
-        if module != "__main__" and getattr(sys.modules.get(module or ""), name, None) is thing
-        else None
-    )
+    module = getattr(thing, "__module__", None) or ""
+    name = getattr(thing, "__qualname__", "")
+    found = getattr(sys.modules.get(module), name, None)
+    return f"{module}:{name}" if found is thing and module != "__main__" else None

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from surefoot.baselines.controller import Controller
 from surefoot.baselines.qp.problem import SOLVED
 from surefoot.baselines.tick import PHASES
 from surefoot.envs.biped.episode import IMPACT_ALLOWANCE, step_time
@@ -34,7 +33,7 @@ def survey_type(rows: int) -> np.dtype:
     return record(needed=(*cells, len(FACTORS)), weight=cells, size=cells, scale=cells)
 
 
-def _watch_type(outputs: int, rows: int) -> np.dtype:
+def watch_type(outputs: int, rows: int) -> np.dtype:
     return record(
         checked=(len(TERMS),),
         left=(len(TERMS),),
@@ -50,40 +49,8 @@ def _watch_type(outputs: int, rows: int) -> np.dtype:
     )
 
 
-class Monitor:
-    """Follows a robust controller through the judge's records of its episodes, up to each one's first failure."""
-
-    def __init__(self, controller: Controller, episodes: Array, period: float, survey: bool):
-        self._controller, self._episodes, self._period, model = controller, episodes, period, controller._model
-        rows = max(model.barriers, model.constraints)
-        self._watches = np.zeros(len(episodes), _watch_type(model.outputs, rows))
-        self.surveys = np.zeros(len(episodes) * survey, survey_type(rows))
-        self._cone = getattr(controller._parameters, "max_friction_ratio", 0.0)
-        self._watch = _watch_biped if model.has_ground else _watch_smooth
-
-    def begin(self, index: int) -> None:
-        self._watches[index] = 0
-        self.surveys[index : index + 1] = 0
-
-    def add(self, ids: Array) -> None:
-        """Call after each step."""
-        controller, records = self._controller, (self._watches, self.surveys)
-        self._watch(controller._ticks, controller._law, self._episodes, ids, self._period, self._cone, *records)
-
-    def metrics(self, index: int) -> dict[str, float]:
-        watch, robust = self._watches[index], self._controller._terms.bounds
-        shares = {
-            f"outside_{name}_bounds": float(left / checked) if checked else math.nan
-            for (key, name), left, checked in zip(TERMS.items(), watch["left"], watch["checked"], strict=True)
-            if key in robust
-        }
-        within = not any(shares.get(f"outside_{name}_bounds", 0) > 0 for name in ("barrier", "contact"))
-        guards = any(key in robust for key in ("barrier_bounds", "contact_bounds"))
-        return shares | ({"guarantee_applied": int(within and not watch["infeasible"])} if guards else {})
-
-
 @kernel
-def _watch_smooth(
+def watch_smooth(
     ticks: Array, laws: Array, episodes: Array, ids: Array, period: float, cone: float, watches: Array, surveys: Array
 ) -> None:
     for index in ids:
@@ -93,7 +60,7 @@ def _watch_smooth(
 
 
 @kernel
-def _watch_biped(
+def watch_biped(
     ticks: Array, laws: Array, episodes: Array, ids: Array, period: float, cone: float, watches: Array, surveys: Array
 ) -> None:
     """Ticks that hold an impact, or that begin within its allowance, are outside the continuous dynamics."""
@@ -129,10 +96,8 @@ def _follow(tick: Record, law: Record, period: float, watch: Record, survey: Arr
         if watch.barriers:
             _count(watch, BARRIER, left)
     watch.infeasible |= tick.status != SOLVED and not watch.failed
-    watch.predicted, watch.barriers = (
-        smooth and tick.status == SOLVED and not watch.failed,
-        tick.barriers * law.use_barriers,
-    )
+    watch.predicted = smooth and tick.status == SOLVED and not watch.failed
+    watch.barriers = tick.barriers * law.use_barriers
 
     for i in range(len(tick.output)):
         watch.lyapunov_gain[i] = tick.lyapunov_gain[i]
@@ -141,10 +106,8 @@ def _follow(tick: Record, law: Record, period: float, watch: Record, survey: Arr
     _expect(watch.rows[CLF, 0], nominal, 1.0, math.inf, law.clf_bounds[tick.phase, 0], tick)
     for i in range(watch.barriers):
         value = watch.barrier[i] = tick.barrier[i]
-        drift, scale = (
-            law.barrier_gain[i] * tick.distance_rate[i] + tick.distance_drift[i],
-            value**2 if law.reciprocal else 1.0,
-        )
+        drift = law.barrier_gain[i] * tick.distance_rate[i] + tick.distance_drift[i]
+        scale = value**2 if law.reciprocal else 1.0
         nominal, known = -_applied(drift, tick.distance_gain[i], tick), -law.barrier_rate[i] * value * scale
         _expect(watch.rows[BARRIER, i], nominal, scale, known, law.barrier_bounds[tick.phase, i], tick)
         watch.rows[BARRIER, i].reciprocal_rate = law.barrier_rate[i] * law.reciprocal

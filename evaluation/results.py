@@ -2,16 +2,15 @@
 
 import functools
 import os
-import warnings
 from pathlib import Path
 from typing import Any, Self
 
-from surefoot.envs.errors import InputError, PolicyWarning, import_extra
+from surefoot.envs.errors import InputError, import_extra
 from surefoot.evaluation.episode_table import EpisodeTable
-from surefoot.evaluation.policies.user import policy_faults
+from surefoot.evaluation.folders import PROGRESS, locked, refuse_other_run
 from surefoot.evaluation.report.tables import results_table
 from surefoot.evaluation.resolved_file import write_resolved
-from surefoot.evaluation.store import PROGRESS, Traces, locked, read_run, refuse_other_run, write_run
+from surefoot.evaluation.store import Traces, read_run, write_run
 
 
 class Results:
@@ -49,11 +48,6 @@ class Results:
         write_run(folder, self.summary, self._table, self.traces)
         write_resolved(folder, self.summary)
         write_run_report(folder, self.summary, self.traces)
-
-    def _warn_of_faults(self) -> Self:
-        for fault in policy_faults(self.summary["policies"].items()):
-            warnings.warn(fault, PolicyWarning, stacklevel=3)
-        return self
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:

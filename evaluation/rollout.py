@@ -2,43 +2,22 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from gymnasium.utils import seeding
 
-from surefoot.baselines.controller import Controller
 from surefoot.envs.episode import CRASH_COST, OUTCOMES, SUCCESS
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import InnerLoop, Simulation
 from surefoot.envs.systems import make_simulation
-from surefoot.evaluation.metrics import Metrics, measure
+from surefoot.evaluation.job import Episode, Job, finite_or_none
+from surefoot.evaluation.metrics import measure
+from surefoot.evaluation.monitor import monitor_for
 from surefoot.evaluation.policies.driven import Driven
-from surefoot.evaluation.policies.user import PolicyFault
-from surefoot.evaluation.residuals import Monitor
-from surefoot.evaluation.trace import Recorder, Trace
-
-BATCH_SIZE = 64
-
-
-class Job(NamedTuple):
-    system: str
-    keywords: dict[str, Any]
-    """The task's. Without `control_hz`, the policy runs at its own rate."""
-    policy: Driven
-    seeds: Sequence[int]
-    traced: Sequence[int] = ()
-    batch_size: int = BATCH_SIZE
-    metrics: Metrics | None = None
-    survey: bool = False
-    """Whether each episode reports the bounds that it needed."""
-
-
-class Episode(NamedTuple):
-    row: dict[str, Any]
-    trace: Trace | None
-    survey: Any = None
+from surefoot.evaluation.policies.faults import PolicyFault
+from surefoot.evaluation.trace import Recorder
 
 
 class _Clock:
@@ -67,68 +46,81 @@ class _TimedLoop:
 
 def run_job(job: Job) -> Iterator[Episode]:
     """Yield episodes as they end. A slot takes the next seed at once, so the batch stays full."""
-    policy, waiting = job.policy, map(int, job.seeds)
-    size = min(job.batch_size, len(job.seeds)) if policy._batched else 1
-    simulation = make_simulation(job.system, {"control_hz": policy.control_hz} | job.keywords, size)
-    policy._set_rate(simulation.settings.control_hz)
-    policy._allocate(size)
-    clock = _Clock()
-    simulation.inner_loops = [_TimedLoop(loop, clock) for loop in policy._inner_loops]
-    monitor = None
-    if isinstance(policy, Controller) and policy._terms.bounds:
-        monitor = Monitor(policy, simulation.episodes, 1 / simulation.settings.control_hz, job.survey)
-    running: dict[int, tuple[int, float]] = {}  # slot: seed, and the clock when it began
-    recorders: dict[int, Recorder] = {}
-    actions = np.zeros((size, simulation.action_size))
+    slots, waiting = _Slots(job), map(int, job.seeds)
+    for index in range(slots.size):
+        slots.start(index, next(waiting))
+    while slots.running:
+        ended, fault = slots.run_until_an_end()
+        for index in ended:
+            yield slots.finish(index, fault)
+            if (seed := next(waiting, None)) is not None:
+                slots.start(index, seed)
 
-    def start(index: int) -> None:
-        seed = next(waiting, None)
-        if seed is not None:
-            simulation.reset(index, seeding.np_random(seed)[0])
-            policy._begin(index, seed)
-            if monitor:
-                monitor.begin(index)
-            running[index] = seed, clock.seconds
-            if job.metrics or seed in job.traced:
-                recorders[index] = Recorder(simulation, policy, index)
 
-    if policy._batched:  # load compiled code before the clock runs
-        policy._act(simulation.observations, np.arange(0))
-    for loop in policy._inner_loops:
-        loop.adjust(simulation.observations, actions, np.arange(0))
-    for index in range(size):
-        start(index)
-    while running:
-        ids = np.array(sorted(running))
-        ended = ids[:0]
-        fault: tuple[str, ...] = ()
-        while not len(ended):
+class _Slots:
+    """A simulation, the policy that drives it, and all that follows their episodes."""
+
+    def __init__(self, job: Job):
+        self._job, policy = job, job.policy
+        self.size = min(job.batch_size, len(job.seeds)) if policy._batched else 1
+        self.running: dict[int, tuple[int, float]] = {}
+        """For each busy slot, its seed and the clock when it began."""
+        self._recorders: dict[int, Recorder] = {}
+        self._clock = _Clock()
+
+        simulation = make_simulation(job.system, {"control_hz": policy.control_hz} | job.keywords, self.size)
+        self._simulation, rate = simulation, simulation.settings.control_hz
+        self._actions = np.zeros((self.size, simulation.action_size))
+        policy._set_rate(rate)
+        policy._allocate(self.size)
+        simulation.inner_loops = [_TimedLoop(loop, self._clock) for loop in policy._inner_loops]
+        self._monitor = monitor_for(policy, simulation.episodes, 1 / rate, job.survey)
+
+        if policy._batched:  # load compiled code before the clock runs
+            policy._act(simulation.observations, np.arange(0))
+        for loop in policy._inner_loops:
+            loop.adjust(simulation.observations, self._actions, np.arange(0))
+
+    def start(self, index: int, seed: int) -> None:
+        self._simulation.reset(index, seeding.np_random(seed)[0])
+        self._job.policy._begin(index, seed)
+        if self._monitor:
+            self._monitor.begin(index)
+        self.running[index] = seed, self._clock.seconds
+        if self._job.metrics or seed in self._job.traced:
+            self._recorders[index] = Recorder(self._simulation, self._job.policy, index)
+
+    def run_until_an_end(self) -> tuple[list[int], PolicyFault | None]:
+        """The slots whose episodes ended, and the policy's fault if that was the cause."""
+        simulation = self._simulation
+        actions = self._actions
+        ids = np.array(sorted(self.running))
+        fault = None
+        while True:
             try:
-                actions[:] = clock.call(policy._act, simulation.observations, ids)
+                actions[:] = self._clock.call(self._job.policy._act, simulation.observations, ids)
             except PolicyFault as error:  # only a policy that runs alone raises it
-                actions[:], fault = 0, error.args
+                actions[:], fault = 0, error
             simulation.step(actions, ids)
-            if monitor:
-                monitor.add(ids)
-            for recorder in recorders.values():
+            if self._monitor:
+                self._monitor.add(ids)
+            for recorder in self._recorders.values():
                 recorder.add(actions)
             ended = ids if fault else ids[simulation.over()[ids]]
-        for index in ended.tolist():
-            seed, began = running.pop(index)
-            row = {"seed": seed} | _measure(simulation, policy, index, clock.seconds - began)
-            row |= monitor.metrics(index) if monitor else {}
-            trace = recorders.pop(index).finish() if index in recorders else None
-            if fault:
-                row |= {"success": 0, "outcome": fault[0], "cost": row["cost"] + CRASH_COST, "error": fault[1]}
-                trace = trace and trace | {"outcome": np.array(fault[0])}
-            row |= measure(job.metrics, trace, row) if job.metrics and trace else {}
-            survey = monitor.surveys[index].copy() if monitor and job.survey else None
-            yield Episode(finite_or_none(row), trace if seed in job.traced else None, survey)
-            start(index)
+            if len(ended):
+                return ended.tolist(), fault
 
-
-def finite_or_none(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
+    def finish(self, index: int, fault: PolicyFault | None) -> Episode:
+        job, monitor = self._job, self._monitor
+        seed, began = self.running.pop(index)
+        row = {"seed": seed} | _measure(self._simulation, job.policy, index, self._clock.seconds - began)
+        row |= monitor.metrics(index) if monitor else {}
+        trace = self._recorders.pop(index).finish() if index in self._recorders else None
+        if fault:
+            row |= {"success": 0, "outcome": fault.outcome, "cost": row["cost"] + CRASH_COST, "error": fault.text}
+            trace = trace and trace | {"outcome": np.array(fault.outcome)}
+        row |= measure(job.metrics, trace, row) if job.metrics and trace else {}
+        return Episode(finite_or_none(row), trace if seed in job.traced else None, monitor and monitor.survey(index))
 
 
 def _measure(simulation: Simulation, policy: Driven, index: int, seconds: float) -> dict[str, Any]:

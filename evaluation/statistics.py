@@ -19,6 +19,12 @@ def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     return (centre - radius if successes else 0.0), (centre + radius if successes < trials else 1.0)
 
 
+def success_statistics(wins: Sequence[int]) -> dict[str, Any]:
+    successes = sum(wins)
+    interval = list(wilson_interval(successes, len(wins)))
+    return {"successes": successes, "success_rate": successes / len(wins), "success_interval": interval}
+
+
 def paired_difference(first: Sequence[int], second: Sequence[int]) -> dict[str, float]:
     """Compare success on the same episodes, by McNemar's exact test.
 
@@ -37,7 +43,7 @@ def paired_difference(first: Sequence[int], second: Sequence[int]) -> dict[str, 
 
 
 def summarise(rows: Iterable[dict[str, Any]]) -> dict[str, Any]:
-    """One policy's statistics, in one pass. A metric is taken over the episodes that have it."""
+    """One policy's outcomes and metrics, in one pass. A metric is taken over the episodes that have it."""
     outcomes: collections.Counter[str] = collections.Counter()
     seen: dict[str, list[float]] = {}  # count, sum, least, most
     errors: dict[str, str] = {}
@@ -49,12 +55,8 @@ def summarise(rows: Iterable[dict[str, Any]]) -> dict[str, Any]:
             if value is not None and name not in _NOT_METRICS:
                 count, total, least, most = seen.get(name) or (0, 0.0, value, value)
                 seen[name] = [count + 1, total + value, min(least, value), max(most, value)]
-    successes, episodes = outcomes["success"], outcomes.total()
     return {
-        "episodes": episodes,
-        "successes": successes,
-        "success_rate": successes / episodes,
-        "success_interval": list(wilson_interval(successes, episodes)),
+        "episodes": outcomes.total(),
         "outcomes": dict(outcomes.most_common()),
         "metrics": {
             name: {"mean": min(max(total / count, least), most), "min": least, "max": most}

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -65,10 +66,10 @@ def test_a_copy_made_mid_step_keeps_its_plan():
 
 def test_bounds_change_while_running():
     env = make("SpringCart-v0")
-    policy, positions = (
-        surefoot.make_baseline("robust-cbf-clf-qp", env, preset=None, epsilon=0.02, barrier="zeroing", barrier_gain=20),
-        [],
+    policy = surefoot.make_baseline(
+        "robust-cbf-clf-qp", env, preset=None, epsilon=0.02, barrier="zeroing", barrier_gain=20
     )
+    positions = []
     for *_, info in play(env, policy):
         positions.append(info["position"])
         if len(positions) == 250:
@@ -138,3 +139,10 @@ def test_success_on_stones(contact):
 @pytest.mark.parametrize("case", CART_CASES)
 def test_success_on_the_cart(case):
     assert successes(evaluate(f"SpringCart{case}-v0", "robust-cbf-clf-qp")) == {"robust-cbf-clf-qp": 100}
+
+
+def test_a_preset_file_stands_for_its_baseline():
+    path = Path(__file__).parent / "stored" / "preset-1.json"
+    policy = surefoot.make_baseline(path, "Biped-v0", epsilon=0.05)
+    assert policy.name == json.loads(path.read_bytes())["baseline"]
+    assert policy.parameters == surefoot.make_baseline(policy.name, "Biped-v0", preset=path, epsilon=0.05).parameters

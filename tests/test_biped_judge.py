@@ -45,10 +45,8 @@ def test_outcomes_agree_with_a_second_judge(contact, allowance):
         env = make(name, steps=4, control_hz=1000, contact=contact, **keywords)
         for seed in range(5):
             steps = list(play(env, surefoot.make_baseline(baseline, env, **parameters), seed))
-            outcome, expected = (
-                steps[-1][4]["outcome"],
-                first_failure(steps, env.unwrapped.scenario.stones, allowance),
-            )
+            outcome = steps[-1][4]["outcome"]
+            expected = first_failure(steps, env.unwrapped.scenario.stones, allowance)
             assert outcome == expected or (expected is None and outcome in ("fall", "missed_stone"))
             seen.add(outcome)
     assert seen >= {"success", "normal_force", "friction_cone", "missed_stone"}

@@ -182,3 +182,18 @@ def test_a_joint_error_sets_v0_in_any_direction_with_both_feet_above_ground():
         assert info["foot_positions"][:, 1].min() > 0.005 - 2e-6
         errors.append(policy.diagnostics.outputs)
     assert np.linalg.matrix_rank(errors, tol=0.05) == 4
+
+
+@pytest.mark.parametrize("delay", [0, 0.004])
+def test_a_tick_is_mujoco_s_own_steps_whether_or_not_its_inputs_change(delay):
+    (env := make("Biped-v0", load=5, action_delay=delay, pushes=[(0.023, 0.031, 50)])).reset(seed=0)
+    model = env.unwrapped.model
+    data, actions = mujoco.MjData(model), np.random.default_rng(0).uniform(-0.3, 0.3, (8, 4))
+    data.qpos, data.qvel = np.split(state_of(env), 2)
+    commands = np.vstack([np.zeros((round(1000 * delay), 4)), actions.repeat(10, axis=0)])
+    for step, data.ctrl in enumerate(commands[:80]):
+        data.body("torso").xfrc_applied[0] = 50 if 23 <= step < 54 else 0
+        mujoco.mj_step(model, data)
+    for action in actions:
+        env.step(action)
+    np.testing.assert_allclose(state_of(env), np.concatenate([data.qpos, data.qvel]), atol=1e-9)

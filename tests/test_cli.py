@@ -31,6 +31,9 @@ def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
     ("command", "named"),
     [
         ("evaluate Bipd-v0 --policy zero", "Did you mean 'Biped-v0'"),
+        ("evaluate Pendulm-v1 --policy zero", "Did you mean 'Pendulum-v1'"),
+        ("evaluate BIPEDLOAD-V0 --policy zero", "Did you mean 'BipedLoad-v0'"),
+        (f"evaluate Biped-v0 --policy zero --set load={10**400}", "must be a finite number"),
         ("evaluate Biped-v0 --policy zer", "Did you mean 'zero'"),
         ("evaluate Biped-v0 --policy none.json", "Cannot read the preset file"),
         ("evaluate SpringCart-v0 --policy clf-qp-c", "These work there"),
@@ -58,6 +61,7 @@ def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
         ("benchmark Biped-v0 --policy sac(task=SpringCartRandom-v0)", "made for the cart"),
         ("benchmark Biped-v0 --speed", "takes no ENV"),
     ],
+    ids=lambda text: text[:60],
 )
 def test_a_mistake_exits_with_status_2_and_one_message(command, named, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

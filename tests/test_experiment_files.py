@@ -11,6 +11,7 @@ from helpers import evaluate, make, untimed
 import surefoot
 from surefoot._cli import main
 from surefoot.assets import AGENTS
+from surefoot.evaluation.folders import locked
 
 STORED = Path(__file__).parent / "stored"
 COURSE = "centre,height,width\n0.45,0,0.06\n0.9,0.02,0.06\n"
@@ -144,3 +145,11 @@ def test_an_ambiguous_or_broken_course_is_refused(tmp_path, old, new, named):
     (tmp_path / "course.csv").write_text(COURSE.replace(old, new))
     with pytest.raises(surefoot.InputError, match=named):
         make("Biped-v0", stones=tmp_path / "course.csv")
+
+
+def test_a_task_s_folder_that_another_run_is_writing_is_refused(tmp_path, capsys):
+    (tmp_path / "e.toml").write_text(EXPERIMENT + 'name = "cart"')
+    with locked(tmp_path / "run" / "cart"):
+        assert run(tmp_path / "e.toml", tmp_path / "run") == 2
+    assert "Another process is writing" in capsys.readouterr().err
+    assert run(tmp_path / "e.toml", tmp_path / "run") == 0

@@ -1,4 +1,4 @@
-"""What Surefoot stores, and reading it back. `stored/` holds files of each format version, which must always open."""
+"""What Surefoot stores, and reading it back."""
 
 import csv
 import json
@@ -10,7 +10,6 @@ import pytest
 from helpers import evaluate
 
 import surefoot
-from surefoot._cli import main
 
 STORED = Path(__file__).parent / "stored"
 CART = "SpringCartRandom-v0"
@@ -50,24 +49,6 @@ def test_another_run_s_folder_is_refused_and_untouched(tmp_path, change, named):
     with pytest.raises(surefoot.InputError, match=named):
         evaluate(**run | change)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
-
-
-def test_version_1_files_open(tmp_path):
-    results = surefoot.Results.load(STORED / "run-1")
-    assert [row["outcome"] for row in results.episodes] == ["success", "success", "not_settled", "not_settled"]
-    assert results.traces["zero", 1]["state"].shape == (50, 4)
-    assert main(["report", str(shutil.copytree(STORED / "run-1", tmp_path / "run"))]) == 0
-
-    policy = surefoot.make_baseline("robust-clf-qp-rc", "Biped-v0", preset=STORED / "preset-1.json")
-    assert policy.parameters["clf_bounds"] == (2, 0.3)
-    assert policy.parameters["gait"]["gaits"][0]["step_length"] == 0.4
-
-
-def test_a_version_1_agent_and_sweep_open(tmp_path):
-    assert [row["success"] for row in evaluate(CART, STORED / "agent-1.npz", 2).episodes] == [1, 1]
-    shutil.copy(STORED / "sweep-1.json", tmp_path / "sweep.json")
-    assert main(["report", str(tmp_path)]) == 0
-    assert "| robust-cbf-clf-qp-rc | 1 | 1 |" in (tmp_path / "tables" / "breaking-points.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -40,10 +40,8 @@ def test_episodes_start_on_the_nominal_gait():
 
 @pytest.mark.parametrize("gait", describe_gaits("library"), ids=lambda gait: str(gait["step_length"]))
 def test_a_gait_walks_as_designed_on_the_rigid_plant(gait):
-    env, design = (
-        make("Biped-v0", contact="rigid", control_hz=1000, steps=2, initial_state=start_of(gait)),
-        gait["design"],
-    )
+    env = make("Biped-v0", contact="rigid", control_hz=1000, steps=2, initial_state=start_of(gait))
+    design = gait["design"]
     file = {"format": "surefoot-gait", "format_version": 1, "gaits": [gait]}
     infos = [step[4] for step in play(env, surefoot.make_baseline("io-pd", env, preset=None, gait=file, epsilon=0.04))]
     distance = infos[-1]["foot_positions"][0, 0]

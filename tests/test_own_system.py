@@ -177,3 +177,23 @@ def test_a_changed_robot_is_both_the_plant_and_the_nominal_model(tmp_path, conta
 def test_a_robot_that_the_dynamics_cannot_describe_is_refused(old, new, named):
     with pytest.raises(surefoot.InputError, match=named):
         make("Biped-v0", mjcf=RABBIT.replace(old, new))
+
+
+class SaysSuccessOnlyWhenSo(gym.Env):
+    observation_space = action_space = gym.spaces.Box(-1, 1, (1,))
+
+    def reset(self, *, seed=None, options=None):
+        self.wins = seed % 2
+        return np.zeros(1, np.float32), {}
+
+    def step(self, action):
+        return np.zeros(1, np.float32), 1.0, True, False, {"is_success": True} if self.wins else {}
+
+
+def test_an_episode_that_does_not_report_success_fails_if_others_do(tmp_path):
+    policies = ["zero", "random"]
+    for episodes in (1, 2, 4):
+        extended = evaluate(SaysSuccessOnlyWhenSo, policies, episodes, out=tmp_path)
+        assert ("success_rate" in extended.summary["policies"]["zero"]) == (episodes > 1)
+    assert [row["success"] for row in extended.episodes] == [0, 1] * 4
+    assert untimed(extended) == untimed(evaluate(SaysSuccessOnlyWhenSo, policies, 4))

@@ -36,10 +36,8 @@ def test_a_video_shows_the_evaluated_episode_in_real_time(name, tmp_path, capsys
 
 
 def test_the_viewer_opens_on_a_display_and_without_one_says_what_to_do():
-    command, bare = (
-        [sys.executable, "-m", "surefoot", "play", *SHORT],
-        os.environ | {"DISPLAY": "", "WAYLAND_DISPLAY": ""},
-    )
+    command = [sys.executable, "-m", "surefoot", "play", *SHORT]
+    bare = os.environ | {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
     refused = subprocess.run(command, env=bare, capture_output=True, text=True)
     assert refused.returncode == 2 and "--video" in refused.stderr
     need(shutil.which("xvfb-run"), "Xvfb")

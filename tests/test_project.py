@@ -87,6 +87,13 @@ def test_the_experiment_files_in_the_docs_are_valid(tmp_path):
     assert all(read_experiment(path) for path in [tmp_path / "shown.toml", *ROOT.glob("docs/experiments/*.toml")])
 
 
+def test_every_source_file_that_the_docs_name_exists():
+    for page in ROOT.glob("docs/*.md"):
+        for name in re.findall(r"`([\w/]+\.(?:py|xml|mk))`", page.read_text("utf-8")):
+            homes = ("", "examples", "assets/models", "baselines", "evaluation")
+            assert any((ROOT / home / name).exists() for home in homes), f"{page.name}: {name}"
+
+
 def test_every_link_in_the_docs_leads_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

@@ -17,7 +17,7 @@ import surefoot
 from surefoot._cli import main
 from surefoot.envs.errors import RunError
 from surefoot.evaluation import evaluation
-from surefoot.evaluation.rollout import Episode
+from surefoot.evaluation.job import Episode
 
 CART = "SpringCartRandom-v0"
 POLICIES = """
@@ -199,3 +199,10 @@ def test_any_episode_is_replayed_from_its_seed_and_results_can_be_pickled():
     many, one = evaluate(CART, "random", 8), pickle.loads(pickle.dumps(evaluate(CART, "random", 1, 6)))
     assert ("random", 6) not in many.traces and untimed(one) == untimed(many)[6:7]
     assert one.traces["random", 6]["reward"].sum() == pytest.approx(many.episodes[6]["return"], rel=1e-5)
+
+
+def test_a_lambda_is_known_by_what_it_does_and_not_by_its_line(tmp_path):
+    evaluate(CART, lambda _: [0.01], 1, out=tmp_path, control_hz=2)
+    assert len(evaluate(CART, lambda _: [0.01], 2, out=tmp_path, control_hz=2).episodes) == 2
+    with pytest.raises(surefoot.InputError, match="differs in its source"):
+        evaluate(CART, lambda seen: [0.01 if seen[0] < 1 else 0], 3, out=tmp_path, control_hz=2)

@@ -54,11 +54,9 @@ def generated(kind):
             limits = rng.normal(-0.5, 1, count)
         elif kind == "badly scaled":
             by_row, by_column = 10 ** rng.uniform(-8, 8, count), 10 ** rng.uniform(-2, 2, size)
-            weights, rows, limits = (
-                10 ** rng.uniform(-2, 4, size),
-                rows * by_row[:, None] * by_column,
-                limits * by_row,
-            )
+            weights = 10 ** rng.uniform(-2, 4, size)
+            rows = rows * by_row[:, None] * by_column
+            limits = limits * by_row
         yield rng, weights, rows, limits
 
 

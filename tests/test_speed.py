@@ -20,10 +20,8 @@ def test_the_plain_numpy_rival_is_the_same_controller():
     env = make("BipedStonesLoad-v0", contact="rigid", control_hz=1000)
     policy, (observation, info) = surefoot.make_baseline(controllers.POLICY, env), env.reset(seed=0)
     policy.predict(observation)
-    plain, compared = (
-        PlainController(policy.parameters, policy._memories[0]["gait"], env.unwrapped.scenario.stones[0]),
-        0,
-    )
+    plain = PlainController(policy.parameters, policy._memories[0]["gait"], env.unwrapped.scenario.stones[0])
+    compared = 0
     while info["time"] < 0.33 and not info["steps"]:
         action, state = policy.predict(observation)[0], state_of(env)
         if policy.diagnostics.status == "solved":

@@ -94,10 +94,8 @@ def test_with_zero_bounds_a_robust_controller_is_the_nominal_one(observations, r
 def test_the_clf_is_rapidly_exponentially_stabilising(seed):
     epsilon, kp, kd = np.random.default_rng(seed).uniform([0.01, 0.3, 0.3], [0.9, 4, 4])
     matrix, rate = design_clf(epsilon, kp, kd)
-    unscaled, scaling = (
-        solve_continuous_lyapunov(np.array([[0, 1], [-kp, -kd]]).T, -np.eye(2)),
-        np.diag([1 / epsilon, 1]),
-    )
+    unscaled = solve_continuous_lyapunov(np.array([[0, 1], [-kp, -kd]]).T, -np.eye(2))
+    scaling = np.diag([1 / epsilon, 1])
     np.testing.assert_allclose(matrix, scaling @ unscaled @ scaling)
     closed = np.array([[0, 1], [-kp / epsilon**2, -kd / epsilon]])
     largest = np.linalg.eigvalsh(closed.T @ matrix + matrix @ closed + rate * matrix)[-1]

@@ -160,3 +160,15 @@ def test_another_run_s_folder_is_refused_and_untouched(tmp_path, capsys):
         assert main([*arguments(tmp_path, 256), *change]) == 2
         assert "holds a training run that differs" in capsys.readouterr().err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(("agent_hz", "common_hz"), [(40, None), (100, 250)])
+def test_an_estimator_beneath_an_agent_knows_its_true_rate(agent_hz, common_hz, tmp_path):
+    """At 40 Hz a tick is 25 physics steps, so a baseline that asks for 100 Hz gets 200."""
+    baseline = "adaptive-cbf-clf-qp"
+    assert main(arguments(tmp_path, 128, "ppo-residual", CART, f"baseline={baseline}")) == 0
+    agent = surefoot.make_baseline(tmp_path, CART, control_hz=agent_hz)
+    agent._layers[-1].weights[:] = agent._layers[-1].biases[:] = 0
+    (ours,) = evaluate(CART, agent, 1, **({"control_hz": common_hz} if common_hz else {})).episodes
+    (alone,) = evaluate(CART, baseline, 1, control_hz=common_hz or 200).episodes
+    assert ours["effort"] == pytest.approx(alone["effort"], rel=1e-9)

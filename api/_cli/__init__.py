@@ -10,6 +10,13 @@ from typing import Any
 from surefoot._cli.arguments import make_parser
 from surefoot.envs.errors import InputError, PolicyWarning, RunError
 
+_HOMES = {
+    "measuring": ("evaluate", "sweep", "reproduce", "benchmark"),
+    "making": ("gait", "tune", "calibrate", "train"),
+    "showing": ("list", "play", "report"),
+}
+"""Each is loaded only for its commands, and they import what they need. So --help waits for no library."""
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for a run that failed or had faults, 2 for a mistake in the input, or 130 after Ctrl-C."""
@@ -33,8 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace) -> list[str]:
     """Returns the faults of users' policies, which a run survives."""
-    # Only now, so that --help loads neither MuJoCo nor Numba.
-    commands, faults, show = importlib.import_module("surefoot._cli.commands"), [], warnings.showwarning
+    module = next(module for module, commands in _HOMES.items() if arguments.command in commands)
+    run = getattr(importlib.import_module(f"surefoot._cli.{module}"), f"run_{arguments.command}")
+    faults, show = [], warnings.showwarning
 
     def note(message: Any, category: type[Warning], *where: Any) -> None:
         if category is PolicyWarning:
@@ -45,5 +53,5 @@ def _run(arguments: Namespace) -> list[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", PolicyWarning)
         warnings.showwarning = note  # type: ignore[assignment]
-        getattr(commands, f"run_{arguments.command}")(arguments)
+        run(arguments)
     return faults

@@ -105,20 +105,12 @@ def _add_sweep(sweep: argparse.ArgumentParser) -> None:
 def _add_train(train: argparse.ArgumentParser) -> None:
     train.add_argument("env", metavar="ENV", help=_ENV_HELP)
     train.add_argument("--algo", default="ppo", help="ppo (the default), sac, ppo-lagrangian or ppo-residual")
-    train.add_argument("--steps", type=_count, required=True, metavar="N", help="in all, earlier runs included")
+    train.add_argument("--steps", type=float, required=True, metavar="N", help="in all, earlier runs included")
     train.add_argument("--seed", type=int, default=0, metavar="S", help="of the run, not of an episode (default: 0)")
     train.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a run")
     train.add_argument("--filter", action="store_true", help="train under the safety filter")
     _add_set(train, _KEYWORD_HELP)
     _add_set(train, "a setting of the algorithm, such as learning_rate=3e-4", "--option")
-
-
-def _count(text: str) -> float:
-    """Takes 2e6 too. Whether it is whole is checked later."""
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
 def _add_benchmark(benchmark: argparse.ArgumentParser) -> None:

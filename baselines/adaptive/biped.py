@@ -15,7 +15,7 @@ from surefoot.baselines.biped.linearisation import (
     read_state,
     safety_terms,
 )
-from surefoot.baselines.models import BipedModel
+from surefoot.baselines.biped.model import BipedModel
 from surefoot.envs.biped.dynamics import LINKS, joint_index, locate, stance_coordinates
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, IMPACT_ALLOWANCE, WIDTH
 from surefoot.envs.biped.model import biped_model, nominal_links
@@ -62,8 +62,10 @@ class AdaptiveBipedModel(BipedModel):
     def __init__(self, parameters: AdaptiveBipedParameters):
         plans = parameters.gait == PLANNED
         super().__init__(parameters, "nominal" if plans else parameters.gait)
-        torso, self._adaptation = biped_model(0, parameters.mjcf).body("torso"), (adaptation := np.zeros(1, ADAPTATION))
-        adaptation["nominal"], adaptation["input_limit"] = nominal_links(parameters.mjcf), self.input_limit
+        torso = biped_model(0, parameters.mjcf).body("torso")
+        self._adaptation = adaptation = np.zeros(1, ADAPTATION)
+        adaptation["nominal"] = nominal_links(parameters.mjcf)
+        adaptation["input_limit"] = self.input_limit
         adaptation["torso_mass"], adaptation["gyration"] = torso.mass[0], torso.inertia[1] / torso.mass[0]
         adaptation["estimates"], adaptation["plans"] = parameters.estimator, plans
         adaptation["feedback"] = parameters.feedback

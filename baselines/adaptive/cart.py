@@ -9,8 +9,8 @@ import numpy as np
 
 from surefoot.baselines.adaptive.kalman import add_multiple, belief_type, forget, observe
 from surefoot.baselines.adaptive.parameters import AdaptiveParameters
-from surefoot.baselines.models import CartModel
-from surefoot.envs.cart.judge import ENCODER_STEP, TARGET
+from surefoot.baselines.cart_model import CartModel
+from surefoot.envs.cart.episode import ENCODER_STEP, TARGET
 from surefoot.envs.jit import Array, Record, kernel, record
 
 POSITION, VELOCITY, GAIN, DISTURBANCE, DISTURBANCE_RATE = range(5)

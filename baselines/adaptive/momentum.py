@@ -8,7 +8,7 @@ import math
 
 from surefoot.baselines.adaptive.step_shape import STEP, shape_step
 from surefoot.baselines.biped.gait import CURVE, GAIT, PHASE, evaluate_gait, phase_of
-from surefoot.envs.biped.dynamics import DYNAMICS, compute_dynamics, impact_jump
+from surefoot.envs.biped.dynamics import DYNAMICS, SWAP_LEGS, compute_dynamics, impact_jump
 from surefoot.envs.jit import Array, Record, kernel, record
 
 MAX_SHIFT = 0.14  # m
@@ -16,7 +16,7 @@ PROBE = 0.005  # m of shift, for a finite difference
 LEAST_SLOPE = 1.0  # m/s of reserve for each m of shift; it keeps Newton's step finite and in the right direction
 _GAUSS = ((0.0694318, 0.1739274), (0.3300095, 0.3260726), (0.6699905, 0.3260726), (0.9305682, 0.1739274))
 _CLIMB_INTERVALS = 8
-_OTHER_FOOT = (0, 3, 4, 1, 2)
+_OTHER_FOOT = tuple(SWAP_LEGS)
 
 PLAN = record(step=STEP, next_length=float, next_height=float, shift=float, least_shift=float)
 WORKSPACE = record(

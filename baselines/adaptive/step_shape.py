@@ -5,7 +5,7 @@ One number is left free: `shift`, how far ahead of the middle between the feet t
 
 import math
 
-from surefoot.baselines.biped.gait import DEGREE, bezier, blend_start, phase_of
+from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP, bezier, blend_start, phase_of
 from surefoot.envs.jit import Array, Record, kernel, record
 
 STYLE = record(
@@ -30,7 +30,6 @@ STEP = record(angles=(5,), rates=(5,), length=float, height=float)
 
 _VIA = (0.3, 0.7)
 """The progress in θ at which the swing foot's place is set."""
-_MIDDLING_STEP = 0.45  # m
 _LINGERING = 0.22  # rad: its rate when upright, over its natural frequency
 _LEAST_SPAN = 0.15  # rad of θ
 
@@ -38,7 +37,7 @@ _LEAST_SPAN = 0.15  # rad of θ
 @kernel
 def shape_step(step: Record, shift: float, style: Record, leg: float, gait: Record) -> None:
     """Fill a `GAIT`. `leg` is the length of a straight leg, whose thigh and shin are equal."""
-    pitch = style.pitch + style.pitch_per_length * (step.length - _MIDDLING_STEP)
+    pitch = style.pitch + style.pitch_per_length * (step.length - NOMINAL_STEP)
     pitch += style.pitch_hold * (step.angles[0] - pitch)
     end, knee, swing, swing_knee = _landing(step, shift, style, leg)
     start = min(phase_of(step.angles), end - _LEAST_SPAN)

@@ -7,14 +7,13 @@ at evenly spaced nodes. The cost is ∫‖u‖² dt. One step, with its impact, 
 import dataclasses
 import functools
 import types
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP, PHASE, bezier
-from surefoot.envs.biped.dynamics import DYNAMICS, SWAP_LEGS, compute_dynamics
-from surefoot.envs.biped.model import nominal_links
+from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP
+from surefoot.baselines.biped.symbolic import impact_function, motion_function
+from surefoot.envs.biped.dynamics import SWAP_LEGS
 from surefoot.envs.errors import InputError, import_extra
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Range, keyword, number, uncertain
 
@@ -60,10 +59,11 @@ def _program(casadi: Any) -> tuple[Any, Any, Any, dict[str, Any]]:
     opti = casadi.Opti()
     sizes = {name: np.size(value) for name, value in GaitDesign().as_dict().items()}
     design = types.SimpleNamespace(**{name: opti.parameter(size) for name, size in sizes.items()})
-    coefficients, phase_range = opti.variable(4, DEGREE + 1), opti.variable(2)
+    coefficients = opti.variable(4, DEGREE + 1)
+    phase_range = opti.variable(2)
     rate, acceleration = opti.variable(NODES), opti.variable(NODES)
     span, grid = phase_range[1] - phase_range[0], np.linspace(0, 1, NODES)
-    motion = _motion_function(casadi).map(NODES)
+    motion = motion_function(casadi).map(NODES)
     angles, rates, forces, ground, foot, foot_velocity = motion(
         coefficients, phase_range, grid[None], rate.T, acceleration.T
     )
@@ -79,7 +79,7 @@ def _program(casadi: Any) -> tuple[Any, Any, Any, dict[str, Any]]:
     opti.minimize(casadi.sum1(trapezoids(casadi.sum1(forces**2).T / rate)) / 1000)
 
     opti.subject_to(angles[:, 0] == angles[SWAP_LEGS, -1])
-    mismatch, impulse = _impact_function(casadi)(angles[:, -1], rates[:, -1], rates[:, 0])
+    mismatch, impulse = impact_function(casadi)(angles[:, -1], rates[:, -1], rates[:, 0])
     opti.subject_to(mismatch == 0)
     opti.subject_to(foot[:, -1] == casadi.vertcat(design.step_length, 0))
     opti.subject_to(design.clearance * (4 * grid * (1 - grid))[1:-1] <= foot[1, 1:-1].T)
@@ -126,60 +126,3 @@ def _first_guess(design: GaitDesign) -> tuple[Any, Any, float]:
     swing_knee = knee + np.array([0, 0.4, 0.8, 0.8, 0.4, 0])
     joints = [phase - pitch - knee / 2, np.full(DEGREE + 1, knee), -phase - pitch - swing_knee / 2, swing_knee]
     return np.array(joints), [-reach, reach], design.speed / leg
-
-
-@functools.cache
-def _motion_function(casadi: Any) -> Any:
-    """(coefficients, θ's range, progress, θ̇, θ̈) → q, q̇, M q̈ + bias, ground force, swing foot, its rate."""
-    inputs = [casadi.SX.sym("x", *shape) for shape in ((4, DEGREE + 1), (2,), (), (), ())]
-    coefficients, phase_range, progress, rate, acceleration = inputs
-    span = phase_range[1] - phase_range[0]
-    curves = [_uncompiled(casadi, bezier)(coefficients[i, :], progress) for i in range(4)]
-    value, slope, curvature = (casadi.vertcat(*column) / span**k for k, column in enumerate(zip(*curves, strict=True)))
-
-    def with_pitch(phase: Any, joints: Any) -> Any:
-        return casadi.vertcat(phase - casadi.dot(casadi.DM(PHASE[1:]), joints), joints)
-
-    angles = with_pitch(phase_range[0] + progress * span, value)
-    rates = with_pitch(rate, slope * rate)
-    accelerations = with_pitch(acceleration, slope * acceleration + curvature * rate**2)
-    dynamics, links = _symbolic_dynamics(casadi, angles, rates), nominal_links()
-    forces = dynamics.mass_matrix @ accelerations + dynamics.bias
-    weight = casadi.DM([0, links["mass"] * links["gravity"]])
-    ground = dynamics.moment.jacobian @ accelerations + dynamics.moment.drift + weight
-    foot = dynamics.swing_foot
-    return casadi.Function("motion", inputs, [angles, rates, forces, ground, foot.position, foot.velocity])
-
-
-@functools.cache
-def _impact_function(casadi: Any) -> Any:
-    """(q, q̇ before, q̇ after) → what the impact law is missed by, and the impulse."""
-    inputs = angles, before, after = [casadi.SX.sym("x", 5) for _ in range(3)]
-    old = _symbolic_dynamics(casadi, angles, before)
-    new = _symbolic_dynamics(casadi, angles[SWAP_LEGS], after)
-    mismatch = new.mass_matrix @ (after - before[SWAP_LEGS]) - new.moment.jacobian.T @ old.swing_foot.velocity
-    return casadi.Function("impact", inputs, [mismatch, new.moment.velocity - old.moment.velocity])
-
-
-def _symbolic_dynamics(casadi: Any, angles: Any, rates: Any) -> Any:
-    """Run the very kernel that the controllers use, on symbols."""
-
-    def blank(kind: np.dtype) -> Any:
-        if kind.names is None:
-            return casadi.SX.zeros(*kind.shape)
-        return types.SimpleNamespace(**{name: blank(kind[name]) for name in kind.names})
-
-    links, dynamics = nominal_links(), blank(DYNAMICS)
-    fields = {name: links[name] for name in links.dtype.names}
-    _uncompiled(casadi, compute_dynamics)(types.SimpleNamespace(**fields), angles, rates, dynamics)
-    return dynamics
-
-
-def _uncompiled(casadi: Any, kernel: Any) -> Callable[..., Any]:
-    """A kernel as plain Python with CasADi's sine and cosine, and so the kernels of its module that it calls."""
-    function = getattr(kernel, "py_func", kernel)
-    scope = function.__globals__ | {"np": casadi}
-    for name, value in function.__globals__.items():
-        if hasattr(value, "py_func"):
-            scope[name] = types.FunctionType(value.py_func.__code__, scope)
-    return types.FunctionType(function.__code__, scope)

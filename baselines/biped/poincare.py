@@ -24,9 +24,10 @@ class PoincareMap:
 
     def __init__(self, parameters: BipedParameters):
         (self._gait,) = load_gaits(parameters.gait)
-        self._feedback = parameters.kp / parameters.epsilon**2, parameters.kd / parameters.epsilon
+        self._feedback = parameters.feedback
         self._section = self._gait["phase_range"].mean()
-        self._model, self._tick = np.zeros(1, MODEL)[0], np.zeros(1, tick_type(4, 2, 3))[0]
+        self._model = np.zeros(1, MODEL)[0]
+        self._tick = np.zeros(1, tick_type(4, 2, 3))[0]
         self._model["links"] = nominal_links()
 
     def __call__(self, point: Array) -> Array:

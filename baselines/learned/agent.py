@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from surefoot.baselines.catalogue import find_baseline
+from surefoot.baselines.catalogue import find_terms
 from surefoot.baselines.controller import Controller, model_type
 from surefoot.baselines.learned.network import ACTIVATIONS, Layer, forward
 from surefoot.baselines.learned.view import Residual, View
@@ -72,7 +72,8 @@ def make_view(system: str, residual: dict[str, Any] | None) -> View:
     """`residual` holds its baseline's parameters in full, so that a later preset cannot change the agent."""
     if residual is None:
         return View(system)
-    terms = find_baseline(name := residual["baseline"], system).terms
+    name = residual["baseline"]
+    terms = find_terms(name, system)
     assert terms is not None
     parameters = model_type(system, terms).parameters_type.parse(residual["parameters"])
     return View(system, Residual(Controller(name, system, terms, parameters), residual["scale"]))
@@ -95,7 +96,6 @@ def read_agent(path: Path) -> Agent:
         kinds = enumerate(about["activations"])
         layers = [Layer(arrays[f"weights{number}"], arrays[f"biases{number}"], kind) for number, kind in kinds]
         agent = Agent(about, layers)
-        agent._origin = {"path": str(path.resolve())}
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:

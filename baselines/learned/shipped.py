@@ -34,7 +34,8 @@ def load_shipped(algo: str, task: str | None, overrides: Mapping[str, Any]) -> A
     if not (seeds := shipped_seeds(algo, task)):
         tasks = shipped_tasks(algo)
         borrow = f" To try one of those here, write '{algo}(task=ID)'." if tasks else ""
-        raise InputError(f"No {algo} agent ships for {task}, only for: {', '.join(tasks) or 'none'}.{borrow}")
+        where = task or "this environment"
+        raise InputError(f"No {algo} agent ships for {where}, only for: {', '.join(tasks) or 'none'}.{borrow}")
     seed = overrides.get("seed", seeds[0])
     if seed not in seeds:
         raise unknown(f"training seed of {algo}", seed, map(str, seeds))

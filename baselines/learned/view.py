@@ -35,7 +35,8 @@ class View:
         self.inner_loops = [residual] if residual else []
 
     def allocate(self, size: int) -> None:
-        self._features, self._actions = np.zeros((size, self.inputs), np.float32), np.zeros((size, self.outputs))
+        self._features = np.zeros((size, self.inputs), np.float32)
+        self._actions = np.zeros((size, self.outputs))
         if self.residual:
             self.residual.baseline._allocate(size)
 

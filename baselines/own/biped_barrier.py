@@ -52,12 +52,11 @@ class WithBarrier:
             seen[SWING_FOOT : SWING_FOOT + 2] = seen[:2] + leg_vector(model["links"], seen, 1 - stance)[:2]
             return self._barrier._value(seen)
 
-        here, gradient = value(angles), np.array([slope_of(value, angles, unit) for unit in np.eye(5)])
+        here = value(angles)
+        gradient = np.array([slope_of(value, angles, unit) for unit in np.eye(5)])
         curvature = (value(angles + STEP * rates) - 2 * here + value(angles - STEP * rates)) / STEP**2
         if not tick["barriers"]:
             tick["distance"][:2] = FAR_AWAY
         tick["barriers"], tick["distance"][2], tick["distance_rate"][2] = 3, here, gradient @ rates
-        tick["distance_drift"][2], tick["distance_gain"][2] = (
-            curvature + gradient @ model["drift"],
-            gradient @ model["gain"],
-        )
+        tick["distance_drift"][2] = curvature + gradient @ model["drift"]
+        tick["distance_gain"][2] = gradient @ model["gain"]

@@ -78,6 +78,5 @@ def slope_of(function: Callable[[Array], float], state: Array, direction: Array)
 
 def states_near(state: Array) -> Array:
     """The state and a few around it, because a mistake often vanishes at zero."""
-    return np.vstack(
-        [state, state + 0.05 * (1 + abs(state)) * np.random.default_rng(0).uniform(-1, 1, (4, len(state)))]
-    )
+    shares = np.random.default_rng(0).uniform(-1, 1, (4, len(state)))
+    return np.vstack([state, state + 0.05 * (1 + abs(state)) * shares])

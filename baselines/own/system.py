@@ -1,15 +1,13 @@
 """A user's nominal model."""
 
-import copy
 import functools
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-import mujoco
 import numpy as np
 
 from surefoot.baselines.own.functions import Barrier, Output, StateFunction, slope_of, states_near
+from surefoot.baselines.own.mujoco_dynamics import MujocoDynamics
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import POSITIVE, finite_array
@@ -41,8 +39,12 @@ class System:
         outputs: Sequence[Output] = (),
         state: Callable[[Array], Any] | None = None,
     ):
-        self._drift, self._input_gain, self._state, self._dt = drift, input_gain, state, POSITIVE("dt", dt)
-        self._barriers, self._outputs = _listed("barriers", barriers, Barrier), _listed("outputs", outputs, Output)
+        self._drift = drift
+        self._input_gain = input_gain
+        self._state = state
+        self._dt = POSITIVE("dt", dt)
+        self._barriers = _listed("barriers", barriers, Barrier)
+        self._outputs = _listed("outputs", outputs, Output)
         self._example = finite_array("example_state", example_state)
         if self._example.ndim != 1 or not self._example.size:
             raise InputError(f"example_state must be a list of numbers, not of shape {self._example.shape}.")
@@ -56,7 +58,7 @@ class System:
 
         Contacts, limits and all other constraints are left out. `example_state` defaults to rest at `qpos0`.
         """
-        dynamics = _MujocoDynamics(model)
+        dynamics = MujocoDynamics(model)
         at_rest = np.concatenate([dynamics.model.qpos0, np.zeros(dynamics.model.nv)])
         example = at_rest if example_state is None else example_state
         return cls(dynamics.drift, dynamics.input_gain, example_state=example, **others)
@@ -123,31 +125,3 @@ def _listed(name: str, terms: Any, kind: type) -> list[Any]:
             f"{name} must be a list of surefoot.{kind.__name__}(function, relative_degree), not {terms!r}."
         )
     return listed
-
-
-class _MujocoDynamics:
-    def __init__(self, model: Any):
-        try:
-            self.model = (
-                copy.copy(model)
-                if isinstance(model, mujoco.MjModel)
-                else mujoco.MjModel.from_xml_path(os.fspath(model))
-            )
-        except (ValueError, TypeError) as error:
-            raise InputError(f"Cannot load {model!r} as a MuJoCo model: {error}") from error
-        if self.model.nq != self.model.nv or self.model.na or not self.model.nu:
-            raise InputError("The model must have actuators with no dynamics of their own, and no free or ball joints.")
-        self.model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONSTRAINT | mujoco.mjtDisableBit.mjDSBL_CLAMPCTRL
-        self.model.actuator_forcelimited[:] = False
-        self._data = mujoco.MjData(self.model)
-
-    def drift(self, state: Array, action: Any = 0) -> Array:
-        data, half = self._data, self.model.nq
-        if len(state) != 2 * half:
-            raise InputError(f"The model's state is (qpos, qvel), which is {2 * half} numbers, not {len(state)}.")
-        data.qpos, data.qvel, data.ctrl = state[:half], state[half:], action
-        mujoco.mj_forward(self.model, data)
-        return np.concatenate([data.qvel, data.qacc])
-
-    def input_gain(self, state: Array) -> Array:
-        return (np.array([self.drift(state, unit) for unit in np.eye(self.model.nu)]) - self.drift(state)).T

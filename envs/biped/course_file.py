@@ -33,9 +33,8 @@ def read_course(path: Path) -> tuple[list[list[float]], list[int]]:
     marks: dict[str, str] = {}
     for line, cells in records:
         if any(cells[len(header) :]) or len(cells) <= max(index for index, _ in places):
-            advice = " With decimal commas, part the columns by semicolons." * (
-                delimiter == "," and len(cells) > len(header)
-            )
+            split_numbers = delimiter == "," and len(cells) > len(header)
+            advice = " With decimal commas, part the columns by semicolons." if split_numbers else ""
             raise InputError(f"Line {line} of {path} has {len(cells)} cells, but the header has {len(header)}.{advice}")
         texts = [cells[index].replace("−", "-") for index, _ in places]
         for name, text in zip(COLUMNS, texts, strict=True):
@@ -53,11 +52,7 @@ def read_course(path: Path) -> tuple[list[list[float]], list[int]]:
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str, str]]]:
     """The line, and the delimiter, that name the most columns. Returns each column's name and unit too."""
     candidates = [
-        (
-            start,
-            delimiter,
-            [_heading(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])],
-        )
+        (start, delimiter, _headings(line, delimiter))
         for start, line in enumerate(lines[:_TITLE_LINES])
         for delimiter in ",;\t|"
     ]
@@ -65,6 +60,10 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str
     if not any(name in COLUMNS for name, _ in best[2]):
         raise InputError(f"{path} has no header that names the columns {', '.join(COLUMNS)}.")
     return best
+
+
+def _headings(line: str, delimiter: str) -> list[tuple[str, str]]:
+    return [_heading(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
 def _heading(cell: str) -> tuple[str, str]:

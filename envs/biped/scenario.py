@@ -51,7 +51,9 @@ def draw_scenario(settings: BipedSettings, rng: np.random.Generator) -> BipedSce
 def _draw_start(settings: BipedSettings, size: float, joint_error: float, seed: int) -> Array:
     if settings.initial_state is not None:
         return np.array(settings.initial_state)
-    rng, nominal, state = np.random.default_rng(seed), _nominal_start(), np.zeros(14)
+    rng = np.random.default_rng(seed)
+    nominal = _nominal_start()
+    state = np.zeros(14)
     while not _perturb(nominal, size, rng.random(10), joint_error, rng.standard_normal(4), nominal_links(), state):
         pass
     return state

@@ -96,7 +96,8 @@ class BipedSettings(Settings):
         if self.stones is not None:
             object.__setattr__(self, "steps", len(self.stones))
         elif self.has_stones:
-            spacing, width = self.stone_range("stone_spacing")[0], self.stone_range("stone_width")[1]
+            spacing = self.stone_range("stone_spacing")[0]
+            width = self.stone_range("stone_width")[1]
             least = max(width, START_PLATFORM[0] + START_PLATFORM[2] / 2 + width / 2)
             if spacing <= least:
                 raise InputError(

@@ -43,11 +43,9 @@ class BipedSimulation(Simulation):
         self._pushes = np.full((size, 1, 3), math.inf)
         self._push_column = self.plant.force_column("torso")
         nominal = self.plant.nominal
-        self._torso, self._load_box, self._ground = (
-            nominal.body("torso").id,
-            nominal.geom("load").id,
-            nominal.geom_bodyid == 0,
-        )
+        self._torso = nominal.body("torso").id
+        self._load_box = nominal.geom("load").id
+        self._ground = nominal.geom_bodyid == 0
         self._workspace = np.zeros(1, WORKSPACE)
 
     def reset(self, index: int, rng: np.random.Generator) -> None:

@@ -1,82 +1,32 @@
-"""The spring-cart's rules: its drive and disturbances, success, reward and observation."""
+"""The spring-cart's judge: success, reward and observation at every physics step."""
 
 import math
 
+from surefoot.envs.cart.episode import DURATION, ENCODER_STEP, LIMIT, REWARD_TERMS, SETTLED, SETTLING_WINDOW
 from surefoot.envs.episode import (
     CROSSED_LIMIT,
     DIVERGED,
     NOT_SETTLED,
-    SHARED_FIELDS,
     SUCCESS,
     accept_state,
     breach,
     close_tick,
     conclude,
     crash,
-    delay_action,
     is_over,
     measure,
     note_constraint,
     note_input,
     open_tick,
 )
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.jit import Array, Record, kernel
 
-TARGET = 0.02  # m
-LIMIT = 0.01  # m
-SETTLED = 0.007  # m, the least mean position over the settling window
-DURATION = 5.0  # s
-SETTLING_WINDOW = 2.0  # s
-ENCODER_STEP = 0.01 / 1604  # m
-CONVERTER_LEVELS = 2**15 - 1  # each side of zero
-
-REWARD_TERMS = ("reward_tracking", "reward_breach", "reward_effort")
 _TRACKING, _BREACH, _EFFORT = range(len(REWARD_TERMS))
 CROSSING_PENALTY = 1.0  # each time; without it, a brief overshoot pays, though it forfeits success
 BREACH_PENALTY = 2.0  # per second, beside the slope below
 OVERSHOOT_PENALTY = 2.0  # per second and per LIMIT of overshoot
 EFFORT_PENALTY = 0.1  # per second at full force
 DIVERGENCE_PENALTY = 30.0
-
-_WAVE = record(amplitude=float, hertz=float, phase=float)
-EPISODE = record(
-    **SHARED_FIELDS,
-    state=(4,),
-    reward_terms=(len(REWARD_TERMS),),
-    constraint_values=(1,),
-    masses=(2,),
-    shake=_WAVE,
-    push=_WAVE,
-    position=float,
-    velocity=float,
-    force=float,
-    beyond=bool,
-    last_reading=float,
-    settling_sum=float,
-    settling_steps=int,
-)
-
-
-@kernel
-def drive(episodes: Array, ids: Array, actions: Array, lines: Array, control: Array, first: int, second: int) -> None:
-    """Fill in a tick's controls. `first` and `second` are the columns of the forces on the carts.
-
-    The model is in the table's frame, where shaking it at a(t) is a force −m a(t) on each cart.
-    """
-    for row, index in enumerate(ids):
-        episode = episodes[index]
-        delay_action(episode, lines[index], actions[index], control[row])
-        for substep in range(control.shape[1]):
-            time = (episode.physics_steps + substep) * episode.timestep
-            shake = _wave(episode.shake, time)
-            control[row, substep, 0] = round(control[row, substep, 0] * CONVERTER_LEVELS) / CONVERTER_LEVELS
-            control[row, substep, first] = -episode.masses[0] * shake
-            control[row, substep, second] = -episode.masses[1] * shake + _wave(episode.push, time)
-
-
-@kernel
-def _wave(wave: Record, time: float) -> float:
-    return wave.amplitude * math.sin(2.0 * math.pi * wave.hertz * time + wave.phase)
 
 
 @kernel

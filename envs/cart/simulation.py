@@ -8,6 +8,8 @@ import numpy as np
 
 from surefoot.assets import MODELS
 from surefoot.envs.cart import judge
+from surefoot.envs.cart.drive import drive
+from surefoot.envs.cart.episode import DURATION, EPISODE, REWARD_TERMS
 from surefoot.envs.cart.settings import CartScenario, CartSettings
 from surefoot.envs.jit import Array
 from surefoot.envs.simulation import Simulation
@@ -24,10 +26,10 @@ def cart_model() -> mujoco.MjModel:
 class CartSimulation(Simulation):
     system = "cart"
     settings_type = CartSettings
-    episode_type = judge.EPISODE
+    episode_type = EPISODE
     observation_size = 2
     action_size = 1
-    reward_terms = judge.REWARD_TERMS
+    reward_terms = REWARD_TERMS
     info_fields = ("position", "velocity", "force")
 
     def __init__(self, settings: CartSettings, size: int, threads: int = 1):
@@ -40,7 +42,7 @@ class CartSimulation(Simulation):
         scenario = CartScenario(**drawn, phases=(shake_phase, push_phase))
         start = scenario.perturbation * rng.uniform(-1, 1)
         masses = self._configure(index, scenario)
-        self._begin(index, scenario, np.array([start, start, 0.0, 0.0]), judge.DURATION, rng)
+        self._begin(index, scenario, np.array([start, start, 0.0, 0.0]), DURATION, rng)
 
         episode = self.episodes[index]
         episode["masses"] = masses
@@ -51,7 +53,8 @@ class CartSimulation(Simulation):
     def _configure(self, index: int, scenario: CartScenario) -> Array:
         """Load the carts and fit the spring. Returns the two masses."""
         plant, nominal = self.plant, self.plant.nominal
-        masses, groups = plant.field("body_mass", index), plant.field("geom_group", index)
+        masses = plant.field("body_mass", index)
+        groups = plant.field("geom_group", index)
         for cart, load in ((1, scenario.load), (2, scenario.second_load)):
             body = nominal.body(f"cart{cart}")
             masses[body.id] = body.mass[0] + load
@@ -62,7 +65,7 @@ class CartSimulation(Simulation):
 
     def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
         plant = self.plant
-        judge.drive(self.episodes, ids, actions, self.delay_lines, plant.control, *self._force_columns)
+        drive(self.episodes, ids, actions, self.delay_lines, plant.control, *self._force_columns)
         plant.advance(ids)
         judge.judge_tick(self.episodes, ids, plant.control, plant.states, self.observations, opens, closes)
 

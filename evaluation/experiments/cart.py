@@ -1,6 +1,6 @@
 """The paper's third experiment: the spring-cart in six cases."""
 
-from surefoot.envs.cart.judge import LIMIT
+from surefoot.envs.cart.episode import LIMIT
 from surefoot.evaluation.experiments.common import Claim, Run, Runs, first_traces, named
 from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture

@@ -11,10 +11,11 @@ from surefoot.baselines.parameters import BipedParameters
 from surefoot.baselines.storage import read_json, write_json
 from surefoot.evaluation.evaluation import Evaluation, episode_seeds
 from surefoot.evaluation.experiments import cart, load, stones, theorems
+from surefoot.evaluation.folders import claim_manifest, locked, refuse_other_run
 from surefoot.evaluation.report.document import Block, Paragraph, report_style, write_document
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.results import Results
-from surefoot.evaluation.store import claim_manifest, refuse_other_run, write_run
+from surefoot.evaluation.store import write_run
 from surefoot.evaluation.workers import Pool
 
 MANIFEST = "reproduction.json"
@@ -38,7 +39,10 @@ def reproduce(which: str, out: Path, episodes: int, seed: int, pool: Pool) -> Ta
             else:
                 missing[out / name / key] = evaluation
     for index, results in tqdm(pool.unordered(Evaluation.run, missing.values()), "reproduce", len(missing), unit="run"):
-        write_run(list(missing)[index], results.summary, results._table, results.traces)
+        with locked(folder := list(missing)[index]):
+            if (folder / "summary.json").exists():  # another command has used the folder meanwhile
+                refuse_other_run(folder, results.summary)
+            write_run(folder, results.summary, results._table, results.traces)
     if "load" in chosen:
         manifest["poincare"] = np.abs(PoincareMap(BipedParameters()).eigenvalues()).tolist()
     manifest["experiments"] = [name for name in EXPERIMENTS if name in (*chosen, *manifest.get("experiments", ()))]

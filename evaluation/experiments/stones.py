@@ -40,7 +40,8 @@ def _policies(runs: Runs, plant: str) -> dict[str, dict]:
 def claims(runs: Runs) -> list[Claim]:
     found = []
     for plant, name in PLANTS.items():
-        policies, heavy = _policies(runs, plant), rows_of(runs[f"{plant}-{HEAVIEST}kg"], ROBUST)
+        policies = _policies(runs, plant)
+        heavy = rows_of(runs[f"{plant}-{HEAVIEST}kg"], ROBUST)
         plain, robust, tuned = policies[PLAIN], policies[ROBUST], policies[f"{PLAIN}, tuned"]
         kept = fmean(row["success"] and row["min_barrier"] >= 0 for row in heavy)
         checks = [

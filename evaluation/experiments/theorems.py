@@ -19,7 +19,8 @@ SAMPLING_ALLOWANCE = 1.1
 def lyapunov_bound(trace: Trace, parameters: dict) -> tuple[Array, Array]:
     """w(t) = ∫ δ/V dt and the bound exp(−c3 t/ε + w) V(0), both begun anew after each impact."""
     decay_rate = design_clf(*(parameters[name] for name in ("epsilon", "kp", "kd")))[1]
-    time, lyapunov = trace["time"].astype(float), trace["lyapunov"].astype(float)
+    time = trace["time"].astype(float)
+    lyapunov = trace["lyapunov"].astype(float)
     growth = np.diff(time) * (trace["slacks"][:, 0] / lyapunov)[:-1]
     relaxation, bound = np.zeros(len(time)), np.zeros(len(time))
     impacts = np.flatnonzero(np.diff(trace["steps"][:-1], prepend=0)) + 1
@@ -37,10 +38,8 @@ def worst_ratio(results: Results) -> float:
 
 
 def claims(fine: Results, usual: Results, multipliers: list[float]) -> list[Claim]:
-    worst, (high, low) = (
-        worst_ratio(fine),
-        (r.summary["policies"][CONTROLLER]["control_hz"] / 1000 for r in (fine, usual)),
-    )
+    worst = worst_ratio(fine)
+    high, low = (results.summary["policies"][CONTROLLER]["control_hz"] / 1000 for results in (fine, usual))
     return [
         Claim(
             "theorems",

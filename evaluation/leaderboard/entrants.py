@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from surefoot.baselines.catalogue import BASELINES
+from surefoot.baselines.catalogue import baselines_for
 from surefoot.baselines.learned.shipped import ALGORITHMS, shipped_seeds
 from surefoot.envs.errors import InputError
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import TASKS
 from surefoot.evaluation.parsing import parse_call
-from surefoot.evaluation.policies.resolve import FILTERED, resolve
+from surefoot.evaluation.policies.naming import FILTERED
+from surefoot.evaluation.policies.resolve import resolve
 from surefoot.evaluation.subject import Subject
 
 COMMON_HZ = 100
@@ -63,7 +64,7 @@ def find_entrants(tasks: Sequence[str], own: Sequence[str], normalization: Any) 
 
 
 def _shipped(task: str) -> list[Entrant]:
-    baselines = [Entrant(name, [name], False) for name, row in BASELINES.items() if TASKS[task].system in row.systems]
+    baselines = [Entrant(name, [name], False) for name in baselines_for(TASKS[task].system)]
     seeds = {algo: shipped_seeds(algo, task) for algo in ALGORITHMS}
     return baselines + [Entrant(a, [f"{a}(seed={seed})" for seed in seeds[a]], True) for a in ALGORITHMS if seeds[a]]
 

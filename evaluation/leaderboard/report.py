@@ -41,9 +41,8 @@ def write_leaderboard_report(folder: Path) -> list[Table]:
             if any(row["agent"] for row in rows):
                 blocks += [_bars(task, ranked), *_filter_table(task, ranked)]
         for system in dict.fromkeys(TASKS[task].system for task in by_task):
-            blocks += _across_tasks(
-                folder, system, {t: rows for t, rows in by_task.items() if TASKS[t].system == system}
-            )
+            own = {task: rows for task, rows in by_task.items() if TASKS[task].system == system}
+            blocks += _across_tasks(folder, system, own)
         write_document(folder, "Surefoot: leaderboard", blocks)
     return [block for block in blocks if isinstance(block, Table)]
 

@@ -8,10 +8,10 @@ from surefoot.baselines.storage import write_json
 from surefoot.envs.tasks import TASKS, task_name
 from surefoot.evaluation.cells import Cell, measure_cells
 from surefoot.evaluation.evaluation import episode_seeds
+from surefoot.evaluation.folders import claim_manifest
 from surefoot.evaluation.leaderboard.entrants import find_entrants, views
 from surefoot.evaluation.leaderboard.report import LEADERBOARD, write_leaderboard_report
 from surefoot.evaluation.report.table import Table
-from surefoot.evaluation.store import claim_manifest
 from surefoot.evaluation.workers import Pool
 
 

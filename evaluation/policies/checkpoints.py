@@ -19,7 +19,8 @@ class TrainedModel:
     """A model's policy network behind frozen statistics. It holds no environment, so it can go to a worker."""
 
     def __init__(self, name: str, network: Any, statistics: Any, normalization: str | None, steps: int):
-        self.__name__, self.about = name, {"normalization": normalization, "training_steps": int(steps)}
+        self.__name__ = name
+        self.about = {"normalization": normalization, "training_steps": int(steps)}
         self.observation_space, self.action_space = network.observation_space, network.action_space
         self._network, self._moments = network, None
         if statistics is not None and statistics.norm_obs:
@@ -86,7 +87,8 @@ def _was_normalised(attributes: dict[str, Any]) -> bool:
 
     Normalising gives float32, and the tasks give float64.
     """
-    seen, raw = attributes.get("_last_obs"), attributes.get("_last_original_obs")
+    seen = attributes.get("_last_obs")
+    raw = attributes.get("_last_original_obs")
     if raw is None or seen is None:
         return raw is not None and "buffer_size" not in attributes
     return bool(seen.dtype != raw.dtype or ("buffer_size" not in attributes and not np.array_equal(seen, raw)))

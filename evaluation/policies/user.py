@@ -3,8 +3,7 @@
 import contextlib
 import hashlib
 import inspect
-import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -16,24 +15,7 @@ from surefoot.envs.jit import Array
 from surefoot.envs.simulation import InnerLoop, checked_action
 from surefoot.evaluation.parsing import importable_name
 from surefoot.evaluation.policies.checkpoints import TrainedModel
-
-LONGEST_TRACEBACK = 8000  # characters, from its end
-
-
-class PolicyFault(Exception):
-    """Ends one episode. Its arguments are the outcome and the text to keep."""
-
-
-def policy_faults(summaries: Iterable[tuple[str, dict[str, Any]]]) -> list[str]:
-    """A message for each policy whose summary has episodes that it broke itself."""
-    faults = {}
-    for label, summary in summaries:
-        if "first_error" in summary:
-            count = sum(summary["outcomes"].get(outcome, 0) for outcome in ("policy_error", "invalid_action"))
-            faults[label] = (
-                f"{label} broke {count} of {summary['episodes']} episodes. {summary['first_error'].rstrip()}"
-            )
-    return list(faults.values())
+from surefoot.evaluation.policies.faults import PolicyFault, fault_of
 
 
 class UserPolicy:
@@ -77,11 +59,10 @@ class UserPolicy:
             action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
             action = np.asarray(self._flatten(action))
         except Exception as error:
-            raise _fault_of(error) from None
+            raise fault_of(error) from None
         if action.dtype.kind == "f" and not np.isfinite(action).all():
-            raise PolicyFault(
-                "invalid_action", f"The action {action.tolist()} for {observations[0].tolist()} is not finite."
-            )
+            message = f"The action {action.tolist()} for {observations[0].tolist()} is not finite."
+            raise PolicyFault("invalid_action", message)
         try:
             return checked_action(action, self._shape)[None]
         except InputError as error:
@@ -94,7 +75,7 @@ class UserPolicy:
                 self._reset()
             return self._call(observation)
         except Exception as error:
-            raise _fault_of(error) from None
+            raise fault_of(error) from None
 
     def _reset(self) -> None:
         self._state, self._first, self._begun = None, True, True
@@ -136,17 +117,28 @@ class UserPolicy:
         return {}
 
     def _describe(self) -> dict[str, Any]:
-        model = self.policy.about if isinstance(self.policy, TrainedModel) else {}
-        try:
-            source = inspect.getsource(self.policy if inspect.isroutine(self.policy) else type(self.policy))
-        except (OSError, TypeError):
-            source = ""
-        digest = {"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {}
-        return {"baseline": None, "parameters": {}, "own_code": True, "origin": self._origin} | (model or digest)
+        about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self._origin}
+        if isinstance(self.policy, TrainedModel):
+            return about | self.policy.about
+        source = _source_of(self.policy)
+        return about | ({"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {})
 
 
-def _fault_of(error: Exception) -> PolicyFault:
-    return PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:])
+def _source_of(policy: Any) -> str:
+    """A lambda's source is its whole line, which may ask for more episodes next time. Its bytecode stands for it."""
+    if inspect.isfunction(policy) and policy.__code__.co_name == "<lambda>":
+        return _spelled(policy.__code__)
+    try:
+        return inspect.getsource(policy if inspect.isroutine(policy) else type(policy))
+    except (OSError, TypeError):
+        return ""
+
+
+def _spelled(constant: Any) -> str:
+    """The same text in every process, and wherever in a file the code stands."""
+    if inspect.iscode(constant):
+        return repr((constant.co_code, constant.co_names, list(map(_spelled, constant.co_consts))))
+    return repr(sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant)
 
 
 def _keywords_of(function: Any) -> set[str]:

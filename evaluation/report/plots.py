@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from surefoot.envs.biped.episode import MAX_FRICTION_RATIO, MIN_NORMAL_FORCE
-from surefoot.envs.cart.judge import LIMIT, TARGET
+from surefoot.envs.cart.episode import LIMIT, TARGET
 from surefoot.envs.jit import Array
 from surefoot.evaluation.report.replay import skeleton, with_platform
 from surefoot.evaluation.report.tables import percent

@@ -6,7 +6,7 @@ import numpy as np
 
 from surefoot.envs.biped.model import nominal_links
 from surefoot.envs.biped.settings import START_PLATFORM
-from surefoot.envs.cart.judge import LIMIT, TARGET
+from surefoot.envs.cart.episode import LIMIT, TARGET
 from surefoot.envs.jit import Array
 from surefoot.evaluation.trace import Trace
 
@@ -38,7 +38,8 @@ def with_platform(stones: Array) -> Array:
 
 
 def make_replay(summary: dict[str, Any], traces: dict[tuple[str, int], Trace], shown_seed: int | None = None) -> Replay:
-    labels, seeds = list(summary["policies"]), sorted({seed for _, seed in traces})
+    labels = list(summary["policies"])
+    seeds = sorted({seed for _, seed in traces})
     episodes = [
         {
             "seed": seed,

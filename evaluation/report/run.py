@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from surefoot.baselines.policy import EXTERNAL
+from surefoot.baselines.catalogue import EXTERNAL
 from surefoot.evaluation.report import plots, tables
 from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture, report_style, write_document
 from surefoot.evaluation.report.replay import make_replay

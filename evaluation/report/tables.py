@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
-from surefoot.baselines.policy import EXTERNAL
+from surefoot.baselines.catalogue import EXTERNAL
 from surefoot.evaluation.report.table import Table
 
 
@@ -119,10 +119,8 @@ def _bounds_cells(metrics: dict[str, Any]) -> list[str]:
 
 
 def metrics_table(summary: dict[str, Any]) -> Table:
-    policies, own = (
-        summary["policies"],
-        [Metric(f"mean {name}", name, "mean") for name in summary.get("own_metrics", ())],
-    )
+    policies = summary["policies"]
+    own = [Metric(f"mean {name}", name, "mean") for name in summary.get("own_metrics", ())]
     plain = summary["system"] == EXTERNAL
     rows = [
         [metric.title, *(_statistic(policy, *metric[1:]) for policy in policies.values())]

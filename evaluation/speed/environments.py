@@ -52,7 +52,9 @@ def _single(env: gym.Env, name: str) -> float:
 
 def _vector(envs: gym.vector.VectorEnv, name: str) -> float:
     """A step that only resets an environment simulates nothing."""
-    actions, simulated, start = _actions(envs, BATCH_STEPS), BATCH, time.perf_counter()
+    actions = _actions(envs, BATCH_STEPS)
+    simulated = BATCH
+    start = time.perf_counter()
     for action in actions[:-1]:
         _, _, terminated, truncated, _ = envs.step(action)
         simulated += BATCH - int(np.count_nonzero(terminated | truncated))

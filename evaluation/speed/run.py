@@ -8,7 +8,7 @@ from tqdm.auto import tqdm
 from surefoot.envs.errors import InputError
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import figure
-from surefoot.evaluation.speed import controllers, environments, scale
+from surefoot.evaluation.speed import controllers, environments, filters, scale
 from surefoot.evaluation.workers import all_cores
 
 # cbfpy comes last: JAX starts threads, which Gymnasium's forked workers would not survive.
@@ -18,7 +18,7 @@ MEASUREMENTS = (
     controllers.one_call,
     scale.two_workers,
     environments.long_course,
-    controllers.safety_filter,
+    filters.safety_filter,
 )
 
 

@@ -20,7 +20,8 @@ Cells: TypeAlias = list[dict[str, Any]]
 
 def write_sweep_report(folder: Path) -> list[Table]:
     sweep = read_json("sweep", folder / SWEEP)
-    varied, policies = sweep["varied"], dict.fromkeys(cell["policy"] for cell in sweep["cells"])
+    varied = sweep["varied"]
+    policies = dict.fromkeys(cell["policy"] for cell in sweep["cells"])
     cells = {p: sorted((c for c in sweep["cells"] if c["policy"] == p), key=lambda c: c["at"][::-1]) for p in policies}
     fixed = "".join(f", {key}={plots.shortened(str(value))}" for key, value in sweep["keywords"].items())
     tables = [_breaking_points(varied, cells), _all_cells(varied, cells)]
@@ -41,7 +42,8 @@ def _breaking_points(varied: list[str], cells: dict[str, Cells]) -> Table:
             line = list(grouped)
             runs = itertools.groupby(line, lambda cell: cell["success_rate"] >= HOLDS)
             spans = [[cell["at"][0] for cell in run] for holds, run in runs if holds]
-            largest = f"{spans[-1][-1]:g}" + " or more" * (spans[-1][-1] == line[-1]["at"][0]) if spans else "none"
+            largest = f"{spans[-1][-1]:g}" if spans else "none"
+            largest += " or more" if line[-1]["success_rate"] >= HOLDS else ""
             listed = ", ".join(" to ".join(dict.fromkeys(f"{span[end]:g}" for end in (0, -1))) for span in spans)
             rows.append([policy, *(f"{value:g}" for value in others), largest, listed or "none"])
     caption = f"The largest {varied[0]} with at least {percent(HOLDS)} success"
@@ -87,7 +89,9 @@ def _heat_maps(varied: list[str], cells: dict[str, Cells]) -> Picture:
     for panel, (policy, own) in zip(axes.flat, cells.items(), strict=False):
         rates = np.full((len(up), len(across)), np.nan)
         for cell in own:
-            x, y, rate = across.index(cell["at"][0]), up.index(cell["at"][1]), cell["success_rate"]
+            x = across.index(cell["at"][0])
+            y = up.index(cell["at"][1])
+            rate = cell["success_rate"]
             rates[y, x] = 100 * rate
             if len(across) <= 12 and len(up) <= 12:
                 style = {"color": "black" if rate > 0.6 else "white", "weight": "bold" if rate >= HOLDS else "normal"}

@@ -14,11 +14,11 @@ from surefoot.envs.keywords import integer, number
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
 from surefoot.evaluation.cells import Cell, measure_cells
+from surefoot.evaluation.folders import claim_manifest
 from surefoot.evaluation.parsing import parse_assignments
-from surefoot.evaluation.policies.resolve import Given
+from surefoot.evaluation.policies.naming import Given
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.resolved_file import write_resolved
-from surefoot.evaluation.store import claim_manifest
 from surefoot.evaluation.sweep.report import SWEEP, write_sweep_report
 from surefoot.evaluation.workers import Pool
 
@@ -67,16 +67,16 @@ class Sweep:
             changes = dict(zip(axes, point, strict=True))
             own = {key: value for key, value in changes.items() if key not in of_task}
             varied = keywords | {key: value for key, value in changes.items() if key in of_task}
-            cell = Cell(task, label, policy._replace(overrides=policy.overrides | own), varied, seeds, normalization)
+            changed_policy = policy._replace(overrides=policy.overrides | own)
             try:
-                request = cell.prepare().request
+                cell = Cell(task, label, changed_policy, varied, seeds, normalization)
             except InputError as error:
                 hint = f" The task's keywords are: {', '.join(of_task)}." if own else ""
                 raise InputError(f"{label} at {changes}: {error}{hint}") from error
-            described |= request["policies"]
+            described |= cell.request["policies"]
             self._cells.append(cell)
             self._places.append({"policy": label, "at": list(point)})
-        self._request = request | {"policies": described}
+        self._request = cell.request | {"policies": described}
         usual = parse_settings(TASKS[task].system, TASKS[task].keywords).as_dict()
         changed = {key: value for key, value in of_task.items() if value != usual[key]}
         self._asked = as_stored({"env": NAMESPACE + task, "keywords": changed, "varied": list(axes)})

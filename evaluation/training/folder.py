@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,7 @@ from stable_baselines3.common.save_util import save_to_pkl
 from surefoot.baselines.learned.agent import write_agent
 from surefoot.baselines.storage import read_json, write_json, write_whole
 from surefoot.envs.errors import InputError
-from surefoot.evaluation.report import plots
-from surefoot.evaluation.report.document import report_style
-from surefoot.evaluation.store import make_folder
+from surefoot.evaluation.folders import make_folder
 from surefoot.evaluation.training.models import extract_layers, load_model
 from surefoot.evaluation.training.plan import Plan
 
@@ -65,19 +62,3 @@ def _write_agent(folder: Path, plan: Plan, model: PPO | SAC, curve: list[dict[st
     writer.writeheader()
     writer.writerows(curve)
     write_whole(folder / "curve.csv", text.getvalue().encode())
-
-
-def write_curves(folder: Path, plan: Plan, curve: list[dict[str, Any]]) -> None:
-    rows = [row for row in curve if row["episodes"]]
-    changes = [a["steps"] for a, b in itertools.pairwise(curve) if a["stage"] != b["stage"]]
-    with report_style():
-        sheet, axes = plots.make_figure(1, 3, 2.8)
-        for panel, key in zip(axes[0], ("return", "cost", "success"), strict=True):
-            panel.plot([row["steps"] / 1e6 for row in rows], [row[key] for row in rows], ".-", color=plots.colour(1))
-            for steps in changes:
-                panel.axvline(steps / 1e6, color="#999999", linestyle=":")
-            panel.set(xlabel="million steps", ylabel=f"mean {key}")
-        stages = " Dotted lines part the curriculum's stages." if changes else ""
-        sheet.suptitle(f"{plan.about['algo']} on {plan.about['env']}, with exploration noise.{stages}", fontsize=10)
-        sheet.savefig(image := io.BytesIO(), format="png", dpi=150)
-    write_whole(folder / "curve.png", image.getvalue())

@@ -28,7 +28,9 @@ class LearnerEnv(VecEnvWrapper):
         self.multiplier = 0.0
         self.finished: list[dict[str, float]] = []
         self.total_cost = 0.0
-        self._view, self._reward_scale, self._all = view, reward_scale, np.arange(size)
+        self._view = view
+        self._reward_scale = reward_scale
+        self._all = np.arange(size)
 
         view.allocate(size)
         loops: Sequence[InnerLoop] = view.inner_loops

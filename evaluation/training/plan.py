@@ -15,7 +15,8 @@ from surefoot.envs.keywords import integer
 from surefoot.envs.settings import Settings
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import FIRST_TRAINING_SEED, NAMESPACE, TASKS, task_name
-from surefoot.evaluation.parsing import parse_policy
+from surefoot.evaluation.parsing import parse_call
+from surefoot.evaluation.policies.naming import baseline_of
 from surefoot.evaluation.training.learner_env import LearnerEnv
 from surefoot.evaluation.training.recipes import ResidualRecipe, make_recipe
 
@@ -25,8 +26,10 @@ class Plan:
         self, env: str, algo: str, seed: int, keywords: Mapping[str, Any], options: Mapping[str, Any], filtered: bool
     ):
         name = task_name(env)
-        self.system, self.seed = TASKS[name].system, integer(0, 2**31)("seed", seed)
-        self._filtered, self._keywords = filtered, TASKS[name].keywords | dict(keywords)
+        self.system = TASKS[name].system
+        self.seed = integer(0, 2**31)("seed", seed)
+        self._filtered = filtered
+        self._keywords = TASKS[name].keywords | dict(keywords)
         settings = parse_settings(self.system, self._keywords)
         self.recipe = make_recipe(algo, settings, options)
         self._stages = [*(changes for _, changes in self.recipe.curriculum), {}]
@@ -49,7 +52,7 @@ class Plan:
     def _residual(self, settings: Settings) -> dict[str, Any] | None:
         if not isinstance(self.recipe, ResidualRecipe):
             return None
-        name, overrides = parse_policy(self.recipe.baseline)
+        name, overrides = baseline_of(*parse_call(self.recipe.baseline))
         baseline = build_baseline(name, self.system, settings, overrides)
         if not isinstance(baseline, Controller):
             raise InputError(f"A residual agent corrects a model-based baseline, which {name} is not.")
@@ -60,7 +63,8 @@ class Plan:
         return sum(progress >= end for end in itertools.accumulate(share for share, _ in self.recipe.curriculum))
 
     def make_env(self, stage: int) -> LearnerEnv:
-        view, keywords = make_view(self.system, self.about["residual"]), self._keywords | self._stages[stage]
+        view = make_view(self.system, self.about["residual"])
+        keywords = self._keywords | self._stages[stage]
         return LearnerEnv(view, keywords, self.recipe.envs, self.recipe.reward_scale, self._filtered)
 
     def episode_seed(self, steps_done: int) -> int:

@@ -113,7 +113,8 @@ def _biped(algo: str, settings: BipedSettings) -> dict[str, Any]:
         return {"baseline": "cbf-clf-qp-c" if settings.has_stones else "clf-qp-c", "first_noise": 0.2}
     stages = [(0.6, rigid)]
     if settings.has_stones and settings.stones is None:
-        widest, width = 0.85 * settings.stone_range("stone_spacing")[0], settings.stone_range("stone_width")[1]
+        widest = 0.85 * settings.stone_range("stone_spacing")[0]
+        width = settings.stone_range("stone_width")[1]
         widths = (round(max(min(each, widest), width), 3) for each in (0.3, 0.15, 0.08))
         stages = [*((0.15, rigid | {"stone_width": each}) for each in widths), (0.15, rigid)]
     return {"curriculum": stages} | ({"envs": 16, "batch_size": 256, "width": 128} if algo == "sac" else {})

@@ -13,7 +13,8 @@ from tqdm.auto import tqdm
 
 from surefoot.envs.keywords import integer
 from surefoot.evaluation.training import models
-from surefoot.evaluation.training.folder import load_checkpoint, save_checkpoint, write_curves
+from surefoot.evaluation.training.curves import write_curves
+from surefoot.evaluation.training.folder import load_checkpoint, save_checkpoint
 from surefoot.evaluation.training.learner_env import LearnerEnv
 from surefoot.evaluation.training.plan import Plan
 from surefoot.evaluation.training.recipes import LagrangianRecipe, Recipe
@@ -33,7 +34,8 @@ def train(plan: Plan, steps: float, out: Path) -> list[dict[str, Any]]:
 
     with _one_thread(), tqdm(total=steps, initial=min(last["steps"], steps), unit="step", disable=None) as bar:
         while (done := last["steps"]) < steps:
-            began, stage = time.process_time(), max(plan.stage_at(done / steps), last["stage"])
+            began = time.process_time()
+            stage = max(plan.stage_at(done / steps), last["stage"])
             if env is None or stage != last["stage"]:
                 env, seed = plan.make_env(stage), plan.episode_seed(done)
                 model = model or models.make_model(recipe, env, seed)

@@ -1,7 +1,8 @@
 """Computing a robust controller's bounds from a task's uncertainty. docs/derivations.md gives the method."""
 
-import contextlib
 import dataclasses
+import functools
+import itertools
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -19,15 +20,15 @@ from surefoot.envs.errors import InputError, unknown
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import Keywords, integer, keyword, number
 from surefoot.envs.tasks import FIRST_TRAINING_SEED
-from surefoot.evaluation.policies.driven import guarding_controller
+from surefoot.evaluation.folders import locked
+from surefoot.evaluation.job import Episode
+from surefoot.evaluation.policies.driven import Driven, guarding_controller
 from surefoot.evaluation.policies.resolve import resolve
 from surefoot.evaluation.residuals import TERMS
-from surefoot.evaluation.rollout import Episode
 from surefoot.evaluation.statistics import CONFIDENCE
-from surefoot.evaluation.store import locked
 from surefoot.evaluation.subject import Subject, collect
 from surefoot.evaluation.tuning.covering import fit_bounds
-from surefoot.evaluation.workers import open_pool
+from surefoot.evaluation.workers import Pool, open_pool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,27 +75,23 @@ def calibrate(
     Returns:
         The preset. Its "parameters" hold the bounds, and its "calibration" the check.
     """
-    request, subject = Request(coverage, episodes, rounds, seed), Subject(env, keywords, system=system)
+    request = Request(coverage, episodes, rounds, seed)
+    subject = Subject(env, keywords, system=system)
     driven = resolve(policy, subject.context)
     controller = guarding_controller(driven) if subject.context.settings is None else driven
     if not (isinstance(controller, Controller) and controller._terms.bounds) or controller._model.barrier_rows:
         raise InputError(f"Calibration needs a robust baseline with no extra barrier, unlike {driven.name}.")
-    for term in (only := [only] if isinstance(only, str) else list(only)):
+    only = [only] if isinstance(only, str) else list(only)
+    for term in only:
         if term not in controller._terms.bounds:
             raise unknown(f"bounds of {driven.name}", term, controller._terms.bounds)
 
-    with open_pool(workers, cluster) as pool, contextlib.nullcontext() if out is None else locked(Path(out)):
-        if out is not None and Path(out, "preset.json").exists():
+    folder = None if out is None else Path(out)
+    with open_pool(workers, cluster) as pool, locked(folder):
+        if folder and (folder / "preset.json").exists():
             raise InputError(f"{out} already holds a preset. Choose another folder.")
 
-        def run(round_: int) -> list[Episode]:
-            seeds = range(first := request.seed + round_ * request.episodes, first + request.episodes)
-            jobs = [
-                subject.job(driven, share, survey=True) for k in range(pool.size) if (share := seeds[k :: pool.size])
-            ]
-            return sorted((e for batch in pool.map(collect, jobs) for e in batch), key=lambda e: e.row["seed"])
-
-        checked = _fit(controller, run, request, only)
+        checked = _fit(controller, functools.partial(_survey, subject, driven, pool, request), request, only)
         asked = {"env": subject.about["env"], "settings": subject.about["settings"], "only": only, **request.as_dict()}
         name = controller.name if controller is driven else "robust-cbf-clf-qp"
         preset = {
@@ -103,9 +100,17 @@ def calibrate(
             "parameters": controller.parameters,
             "calibration": asked | checked,
         }
-        if out is not None:
-            write_json("preset", Path(out, "preset.json"), preset)
+        if folder:
+            write_json("preset", folder / "preset.json", preset)
     return preset
+
+
+def _survey(subject: Subject, policy: Driven, pool: Pool, request: Request, round_: int) -> list[Episode]:
+    """Each round meets episodes of its own."""
+    first = request.seed + round_ * request.episodes
+    seeds = range(first, first + request.episodes)
+    jobs = [subject.job(policy, seeds[k :: pool.size], survey=True) for k in range(min(pool.size, len(seeds)))]
+    return sorted(itertools.chain(*pool.map(collect, jobs)), key=lambda episode: episode.row["seed"])
 
 
 def _fit(
@@ -139,9 +144,10 @@ def _check(rows: list[dict[str, Any]], terms: list[str]) -> dict[str, float]:
     """An episode with no feasible tick to check is not covered."""
     shares = [{row[f"outside_{TERMS[term]}_bounds"] for term in terms} - {None} for row in rows]
     covered = shares.count({0})
+    judged = any("success" in row for row in rows)
     least = betaincinv(covered, len(rows) - covered + 1, 1 - CONFIDENCE) if covered else 0.0
     return {
         "covered": covered / len(rows),
         "covered_at_least": float(least),  # Clopper and Pearson's one-sided bound
         "always_feasible": fmean(not (row.get("qp_failures") or row.get("filter_infeasible")) for row in rows),
-    } | ({"training_success": fmean(row["success"] for row in rows)} if "success" in rows[0] else {})
+    } | ({"training_success": fmean(row.get("success", 0) for row in rows)} if judged else {})

@@ -23,7 +23,9 @@ def fit_bounds(surveys: Array, rows: dict[str, int], coverage: float) -> dict[st
     terms = {}
     for term, count in rows.items():
         cells = {field: surveys[field][:, list(TERMS).index(term), :, :count] for field in surveys.dtype.names or ()}
-        needed, scale, size = cells["needed"], cells["scale"].sum(axis=0), cells["size"].sum(axis=0)
+        needed = cells["needed"]
+        scale = cells["scale"].sum(axis=0)
+        size = cells["size"].sum(axis=0)
         whole = needed.max(axis=1, keepdims=True), scale.sum(axis=0, keepdims=True), size.sum(axis=0, keepdims=True)
         more = count * (len(scale) - 1)
         pays = more <= spare and _least(needed, scale, size)[0] < PHASES_PAY * _least(*whole)[0]
@@ -40,14 +42,14 @@ def _least(needed: Array, scale: Array, size: Array) -> tuple[float, Array]:
     additive = needed.max(axis=0)
     margins = additive * scale[..., None] + FACTORS * size[..., None]
     best = margins.argmin(axis=-1)[..., None]
-    return float(margins.min(axis=-1).sum()), np.concatenate(
-        [np.take_along_axis(additive, best, -1), FACTORS[best]], -1
-    )
+    bounds = np.concatenate([np.take_along_axis(additive, best, -1), FACTORS[best]], -1)
+    return float(margins.min(axis=-1).sum()), bounds
 
 
 def _costliest(terms: list[tuple[Array, Array, Array]], kept: Array) -> int:
     """The episode without which the margins shrink most. Terms have different units, so each counts by its share."""
-    indices, now = np.flatnonzero(kept), [_least(needed[kept], *sums)[0] for needed, *sums in terms]
+    indices = np.flatnonzero(kept)
+    now = [_least(needed[kept], *sums)[0] for needed, *sums in terms]
     holders = sorted({int(i) for needed, _, _ in terms for i in indices[needed[kept].argmax(axis=0)].flat})
 
     def without(index: int) -> float:

@@ -6,7 +6,7 @@ Success alone is flat almost everywhere, both where nothing works and where all 
 from typing import Any
 
 from surefoot.envs.biped.episode import MAX_FRICTION_RATIO, MAX_SLIDE, MIN_NORMAL_FORCE
-from surefoot.envs.cart.judge import LIMIT
+from surefoot.envs.cart.episode import LIMIT
 
 # The room to spare at which a margin earns its whole reward.
 AMPLE_FORCE = 60.0  # N

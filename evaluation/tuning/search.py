@@ -17,9 +17,11 @@ from surefoot.envs.jit import Array
 from surefoot.envs.keywords import Keywords, integer, keyword, number
 from surefoot.envs.systems import parse_settings
 from surefoot.envs.tasks import FIRST_TRAINING_SEED, TASKS, task_name
-from surefoot.evaluation.parsing import parse_call, parse_policy
-from surefoot.evaluation.rollout import Job, run_job
-from surefoot.evaluation.store import make_folder
+from surefoot.evaluation.folders import make_folder
+from surefoot.evaluation.job import Job
+from surefoot.evaluation.parsing import parse_call
+from surefoot.evaluation.policies.naming import baseline_of
+from surefoot.evaluation.rollout import run_job
 from surefoot.evaluation.tuning.score import score
 from surefoot.evaluation.tuning.space import Space
 from surefoot.evaluation.workers import Pool
@@ -103,7 +105,7 @@ def _prepare(tasks: Sequence[str], policy: str, only: Sequence[str], gait_design
         raise InputError(f"The tasks of one search must be of one system, unlike {', '.join(tasks)}.")
     keywords = [task.keywords | overrides for task, overrides in calls]
     settings = [parse_settings(system, each) for each in keywords]
-    name, overrides = parse_policy(policy)
+    name, overrides = baseline_of(*parse_call(policy))
     start = build_baseline(name, system, settings[0], overrides)
     if not isinstance(start, Controller):
         raise InputError(f"{name} has no parameters to tune.")
