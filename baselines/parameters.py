@@ -11,6 +11,8 @@ from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Rule, choice, finite_array, keyword, number
 
+TIME_SCALE = number(1e-6, 1e6)
+
 
 def bounds_rule(known_rows: int | None, phased: bool = False) -> Rule:
     """One (Δ1max, Δ2max) for all of a term's rows, or one for each, or one for each phase and row."""
@@ -52,7 +54,7 @@ def each_barrier(each: Rule, count: int | None = 2) -> Rule:
 class Parameters(Keywords):
     """The cart's parameters. The defaults are those of the authors' public code; presets override them."""
 
-    epsilon: float = keyword(0.07, POSITIVE)
+    epsilon: float = keyword(0.07, TIME_SCALE)
     kp: float = keyword(1.0, POSITIVE)
     kd: float = keyword(1.8, POSITIVE)
     slack_weight: float = keyword(100.0, POSITIVE)

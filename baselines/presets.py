@@ -7,7 +7,7 @@ from typing import Any
 
 from surefoot.assets import PRESETS
 from surefoot.baselines.adaptive.parameters import ADAPTIVE_GAINS
-from surefoot.baselines.catalogue import BOUNDS, Terms, find_terms, refuse_unused_bounds
+from surefoot.baselines.catalogue import BOUNDS, EXTERNAL, Terms, find_terms, refuse_unused_bounds
 from surefoot.baselines.controller import Controller, model_type
 from surefoot.baselines.floors import Random, Zero
 from surefoot.baselines.own.biped_barrier import WithBarrier
@@ -17,6 +17,7 @@ from surefoot.baselines.storage import read_json
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.errors import InputError, unknown
 from surefoot.envs.settings import Settings
+from surefoot.envs.systems import SYSTEMS
 
 
 def shipped_presets() -> list[str]:
@@ -72,6 +73,8 @@ def _load_parameters(system: str, settings: Settings, terms: Terms, overrides: M
     overrides = dict(overrides)
     source = overrides.pop("preset", None if terms.adaptive else default_preset(settings))
     preset: dict[str, Any] = {"system": system, "parameters": {}} if source is None else read_preset(source)
+    if preset["system"] not in (*SYSTEMS, EXTERNAL):
+        raise unknown(f"system in {source}", preset["system"], SYSTEMS)
     if preset["system"] != system:
         raise InputError(f"The preset {source} is for the {preset['system']}, not the {system}.")
     defaults = ADAPTIVE_GAINS[system] if terms.adaptive else {}

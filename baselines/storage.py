@@ -4,43 +4,51 @@ import contextlib
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from surefoot.envs.errors import InputError
+from surefoot.envs.keywords import integer
 from surefoot.envs.text_files import read_text
 
-VERSIONS = dict.fromkeys(
-    (
-        "gait",
-        "preset",
-        "summary",
-        "experiment",
-        "progress",
-        "reproduction",
-        "tuning",
-        "agent",
-        "training",
-        "leaderboard",
-        "sweep",
-        "cell",
-    ),
-    1,
-)
+
+class Format(NamedTuple):
+    version: int
+    keys: tuple[str, ...] = ()
+    """Those that a file must have, unless its reader checks them itself."""
+
+
+FORMATS = {
+    "gait": Format(1),
+    "preset": Format(1),
+    "experiment": Format(1),
+    "agent": Format(1),
+    "training": Format(1),
+    "progress": Format(1),
+    "summary": Format(1, ("env", "system", "episodes", "seed", "settings", "versions", "policies", "comparisons")),
+    "reproduction": Format(1, ("episodes", "seed", "experiments")),
+    "leaderboard": Format(1, ("episodes", "seed", "rows")),
+    "sweep": Format(1, ("episodes", "seed", "env", "keywords", "varied", "cells")),
+    "tuning": Format(1, ("search", "generations")),
+    "cell": Format(1, ("summary",)),
+}
 
 
 def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
-    return {"format": f"surefoot-{kind}", "format_version": VERSIONS[kind], **content}
+    return {"format": f"surefoot-{kind}", "format_version": FORMATS[kind].version, **content}
 
 
 def check_stamp(kind: str, content: Any, source: object) -> dict[str, Any]:
-    """Refuse content of another format, or from a newer Surefoot."""
+    """Refuse content of another format, from a newer Surefoot, or with a part missing."""
     if not isinstance(content, dict) or content.get("format") != f"surefoot-{kind}":
         raise InputError(f'{source} is not a {kind} file: it lacks "format": "surefoot-{kind}".')
-    if content.get("format_version") != VERSIONS[kind]:
+    version = integer(1)(f"The format_version of {source}", content.get("format_version"))
+    if version > FORMATS[kind].version:
         raise InputError(
-            f"{source} has format_version {content.get('format_version')!r}, but this Surefoot reads "
-            f"version {VERSIONS[kind]} of {kind} files. A newer file needs a newer Surefoot."
+            f"{source} has format_version {version}, but this Surefoot reads version {FORMATS[kind].version} "
+            f"of {kind} files. A newer file needs a newer Surefoot."
         )
+    if missing := [key for key in FORMATS[kind].keys if key not in content]:
+        raise InputError(f'{source} is incomplete or was edited: it lacks "{missing[0]}".')
     return content
 
 

@@ -1,8 +1,11 @@
 """The error for a user's mistake, and help in wording it."""
 
+import contextlib
 import difflib
 import importlib
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from types import ModuleType
 
 
@@ -25,6 +28,19 @@ def unknown(kind: str, name: object, valid: Iterable[str], also: Iterable[str] =
     nearest = difflib.get_close_matches(str(name).lower(), spellings, n=1)
     hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names)}.")
+
+
+@contextlib.contextmanager
+def blaming(what: str, kind: type[Exception] = InputError) -> Iterator[None]:
+    """Around a user's own code or data: whatever is raised becomes one message, which says where."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{Path(last.filename).name}, line {last.lineno}"
+        raise kind(f"{what} raised {type(error).__name__} ({place}): {str(error).rstrip('.')}.") from error
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -124,7 +124,7 @@ def table(*columns: str) -> Rule:
 
     def rule(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
         rows = finite_array(name, value)
-        if rows.size and (rows.ndim != 2 or rows.shape[1] != len(columns)):
+        if rows.shape != (0,) and (rows.ndim != 2 or rows.shape[1] != len(columns)):
             raise InputError(f"{name} must be rows of ({', '.join(columns)}), but has shape {rows.shape}.")
         return tuple(map(tuple, rows.tolist()))
 

@@ -2,7 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from surefoot.envs.errors import unknown
+import gymnasium as gym
+
+from surefoot.envs.errors import InputError, unknown
 
 NAMESPACE = "surefoot/"
 FIRST_TRAINING_SEED = 1_000_000
@@ -55,6 +57,8 @@ TASKS = {
 def task_name(env_id: str) -> str:
     """The key in `TASKS` of an id, with or without the namespace."""
     name = env_id.removeprefix("surefoot:").removeprefix(NAMESPACE)
+    if name not in TASKS and env_id in gym.registry:
+        raise InputError(f"This needs one of Surefoot's tasks, unlike {env_id}. `evaluate` takes any environment.")
     if name not in TASKS:
         raise unknown("environment", env_id, TASKS)
     return name

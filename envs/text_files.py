@@ -19,8 +19,8 @@ def read_text(kind: str, path: Path, errors: str = "strict", limit: int | None =
     try:
         with path.open("rb") as file:
             content = file.read(limit and limit + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the {kind} file {path}: {error.strerror}.") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the {kind} file {path}: {getattr(error, 'strerror', error)}.") from error
     if limit and len(content) > limit:
         raise InputError(f"{path} is larger than {limit // 10**6} MB, which is the most for a {kind} file.")
     unmarked = "utf-16-be" if content[:1] == b"\0" else "utf-16-le" if content[1:2] == b"\0" else "utf-8"

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, blaming
 from surefoot.evaluation.trace import Trace
 
 Metrics: TypeAlias = Mapping[str, Callable[[Trace], Any]]
@@ -33,7 +33,8 @@ def measure(metrics: Metrics, trace: Trace, taken: Mapping[str, Any]) -> dict[st
     for name, metric in metrics.items():
         if name in (*taken, "env", "policy", "control_hz", "error"):
             raise InputError(f"{name} is already a column of the results. Give the metric another name.")
-        value = metric(trace)
+        with blaming(f"The metric {name}"):
+            value = metric(trace)
         if not (value is None or isinstance(value, numbers.Real | np.bool_)):
             raise InputError(f"The metric {name} must return one number or None, not {value!r}.")
         values[name] = np.nan if value is None else float(value)

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, RunError, blaming
 from surefoot.envs.jit import record
 from surefoot.evaluation.episode_table import Row
 from surefoot.evaluation.job import Episode, Job, finite_or_none
@@ -32,7 +32,8 @@ def run_other(job: Job) -> Iterator[Episode]:
             policy._begin(0, seed)
             if monitor:
                 monitor.begin(0)
-            row, steps = _episode(env, policy, seed, monitor)
+            with blaming(f"In episode {seed}, the environment or its System", RunError):
+                row, steps = _episode(env, policy, seed, monitor)
             row |= policy._metrics(0) | (monitor.metrics(0) if monitor else {})
             trace = {name: np.array(values) for name, values in steps.items() if values}
             row |= measure(job.metrics or {}, trace, row)

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, blaming
 
 
 def parse_call(text: str) -> tuple[str, dict[str, Any]]:
@@ -49,11 +49,9 @@ def import_attribute(text: str) -> Any:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # it stays there, for worker processes to inherit
     importlib.invalidate_caches()
-    try:
+    with blaming(f"Cannot import {text}: it"):
         found = importlib.import_module(module.removesuffix(".py"))
         return functools.reduce(getattr, attribute.split("."), found)
-    except Exception as error:  # importing runs the user's code
-        raise InputError(f"Cannot import {text}: {type(error).__name__}: {error}.") from error
 
 
 def importable_name(thing: Any) -> str | None:

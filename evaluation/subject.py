@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from surefoot.baselines.catalogue import EXTERNAL
 from surefoot.baselines.own.model import single_spaces
-from surefoot.envs.errors import InputError, unknown
+from surefoot.envs.errors import InputError, blaming, unknown
 from surefoot.envs.systems import SYSTEMS, parse_settings
 from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
 from surefoot.evaluation.job import Episode, Job
@@ -98,10 +98,8 @@ def _opened(env: Any, keywords: dict[str, Any]) -> Iterator[gym.Env]:
     if isinstance(env, gym.Env):
         yield env
         return
-    try:
+    with blaming(f"Cannot make the environment {getattr(env, '__name__', env)}: it"):
         made = gym.make(env, **keywords) if isinstance(env, str) else env(**keywords)
-    except (gym.error.Error, ImportError, TypeError, ValueError) as error:
-        raise InputError(f"Cannot make the environment {env}: {error}") from error
     if not isinstance(made, gym.Env):
         raise InputError(f"{env!r} must make one Gymnasium environment, not {made!r}.")
     with contextlib.closing(made):

@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import json
 import subprocess
 import sys
@@ -34,6 +35,11 @@ def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
         ("evaluate Pendulm-v1 --policy zero", "Did you mean 'Pendulum-v1'"),
         ("evaluate BIPEDLOAD-V0 --policy zero", "Did you mean 'BipedLoad-v0'"),
         (f"evaluate Biped-v0 --policy zero --set load={10**400}", "must be a finite number"),
+        ("evaluate Biped-v0 --policy=", "Unknown policy ''"),
+        ("evaluate Biped-v0 --policy zero --set pushes=[[]]", "rows of (start, duration, force)"),
+        ("evaluate Biped-v0 --policy clf-qp(epsilon=1e-300)", "epsilon must be at least"),
+        ("sweep Pendulum-v1 --policy zero --vary g=1,2 --out s", "needs one of Surefoot's tasks"),
+        ("train SpringCart-v0 --steps 9 --out t --option envs=2 rollout=2 batch_size=4 learning_rate=1e30", "diverged"),
         ("evaluate Biped-v0 --policy zer", "Did you mean 'zero'"),
         ("evaluate Biped-v0 --policy none.json", "Cannot read the preset file"),
         ("evaluate SpringCart-v0 --policy clf-qp-c", "These work there"),
@@ -78,3 +84,39 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert run.returncode == 0 and "reproduce" in run.stdout
     assert "gymnasium" in loaded and not loaded & {"mujoco", "numba", "torch", "matplotlib"}
+
+
+def test_a_terminal_that_lacks_a_symbol_still_gets_the_table(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(shown := io.BytesIO(), "ascii", write_through=True))
+    assert main(["evaluate", "SpringCart-v0", "--policy=zero", "--episodes=1", "--workers=1"]) == 0
+    assert b"?s/call" in shown.getvalue() and b"not_settled 1" in shown.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "named"),
+    [
+        (
+            "SpringCart-v0 --policy zero --metric slips:metric",
+            2,
+            "The metric metric raised KeyError (slips.py, line 2)",
+        ),
+        ("SpringCart-v0 --policy slips:Policy", 2, "raised KeyError (slips.py, line 2)"),
+        ("Biped-v0 --policy cbf-clf-qp(extra_barrier=slips:barrier)", 2, "extra_barrier raised KeyError (slips.py"),
+        ("Pendulum-v1 --policy zero --set g=heavy", 1, "In episode 0, the environment or its System raised TypeError"),
+    ],
+)
+def test_a_slip_in_a_user_s_code_is_one_message_that_says_where(command, status, named, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "slips.py").write_text(
+        "import surefoot\ndef metric(_): return {}['x']\n"
+        "class Policy: __init__ = metric\nbarrier = surefoot.Barrier(metric, 2)\n"
+    )
+    assert main(["evaluate", *command.split(), "--episodes=1", "--workers=1"]) == status
+    assert named in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("kind", ["summary", "sweep", "leaderboard", "reproduction"])
+def test_a_stored_file_that_lacks_a_part_is_named(kind, tmp_path, capsys):
+    (tmp_path / f"{kind}.json").write_text(json.dumps({"format": f"surefoot-{kind}", "format_version": 1}))
+    assert main(["report", str(tmp_path)]) == 2
+    assert f"{kind}.json is incomplete or was edited: it lacks" in capsys.readouterr().err

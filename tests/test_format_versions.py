@@ -9,7 +9,7 @@ from helpers import evaluate, untimed
 
 import surefoot
 from surefoot._cli import main
-from surefoot.baselines.storage import VERSIONS
+from surefoot.baselines.storage import FORMATS
 from surefoot.evaluation.cells import Cell, measure_cells
 from surefoot.evaluation.workers import Pool
 
@@ -27,7 +27,7 @@ def table(folder, name):
 
 def test_no_version_of_any_format_lacks_its_file():
     names = {path.stem for path in STORED.iterdir()}
-    wanted = {f"{kind}-{version}" for kind, latest in VERSIONS.items() for version in range(1, latest + 1)}
+    wanted = {f"{kind}-{version}" for kind, (latest, _) in FORMATS.items() for version in range(1, latest + 1)}
     assert {name.replace("summary", "run") for name in wanted} <= names
 
 

@@ -1,5 +1,6 @@
 """Nothing is lost: real processes that are killed, interrupted, starved of disk, or that fight for a folder."""
 
+import functools
 import os
 import pickle
 import resource
@@ -83,7 +84,10 @@ def unbroken(tmp_path_factory):
 
 def start_and_wait_at_the_gate(folder, workers):
     (folder / "gate").touch()
-    process = subprocess.Popen(command(workers=workers), cwd=folder, stderr=subprocess.PIPE, start_new_session=True)
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    hear = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    options = {"cwd": folder, "stderr": subprocess.PIPE, "start_new_session": True, "preexec_fn": hear}
+    process = subprocess.Popen(command(workers=workers), **options)
     journal = folder / "run" / ".unfinished" / "rows.jsonl"
     while not ((folder / "waiting").exists() and journal.read_bytes().count(b"\n") > 40):
         assert process.poll() is None

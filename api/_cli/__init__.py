@@ -1,6 +1,7 @@
 """The `surefoot` command."""
 
 import importlib
+import io
 import sys
 import warnings
 from argparse import Namespace
@@ -20,6 +21,8 @@ _HOMES = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for a run that failed or had faults, 2 for a mistake in the input, or 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="replace")  # the tables have symbols that a legacy encoding lacks
     arguments = make_parser().parse_args(argv)
     resumes = getattr(arguments, "out", None) and arguments.command not in ("gait", "calibrate")
     again = " The same command goes on from here." if resumes else ""

@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from surefoot.baselines.catalogue import BASELINES
+from surefoot.envs.errors import RunError, blaming
 from surefoot.envs.tasks import NAMESPACE, TASKS
 from surefoot.evaluation.parsing import parse_assignments
 from surefoot.evaluation.report.table import Table
@@ -52,13 +53,14 @@ def run_report(arguments: Namespace) -> None:
     from surefoot.evaluation.sweep.report import SWEEP, write_sweep_report
 
     folder = arguments.folder
-    if (folder / MANIFEST).exists():
-        write_reproduction_report(folder)
-    elif (folder / SWEEP).exists():
-        write_sweep_report(folder)
-    elif (folder / LEADERBOARD).exists():
-        write_leaderboard_report(folder)
-    else:
-        summary, _, traces = read_run(folder)
-        write_run_report(folder, summary, traces)
+    with blaming(f"Making a report from the files in {folder}", RunError):
+        if (folder / MANIFEST).exists():
+            write_reproduction_report(folder)
+        elif (folder / SWEEP).exists():
+            write_sweep_report(folder)
+        elif (folder / LEADERBOARD).exists():
+            write_leaderboard_report(folder)
+        else:
+            summary, _, traces = read_run(folder)
+            write_run_report(folder, summary, traces)
     print(f"Report: {folder / 'report.html'}")

@@ -7,7 +7,7 @@ import numpy as np
 from surefoot.baselines.own.functions import STEP, Barrier, slope_of, states_near
 from surefoot.envs.biped.dynamics import floating_state, leg_vector
 from surefoot.envs.biped.observation import STANCE, SWING_FOOT
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, blaming
 from surefoot.envs.jit import Array, Record
 from surefoot.envs.single import SingleEnv
 
@@ -24,7 +24,9 @@ class WithBarrier:
             raise InputError(f"extra_barrier must be a surefoot.Barrier of relative degree 2, not {barrier!r}.")
         self._inner, self._barrier = model, barrier
         for observation in states_near(SingleEnv("biped").reset(seed=0)[0]):
-            if barrier._check("extra_barrier", observation)[7:14].any():
+            with blaming("extra_barrier"):
+                gradient = barrier._check("extra_barrier", observation)
+            if gradient[7:14].any():
                 raise InputError("extra_barrier depends on a velocity, so its relative degree is not 2.")
 
     def __getattr__(self, name: str) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from surefoot.baselines.models import NominalModel
 from surefoot.baselines.own.system import System
-from surefoot.baselines.parameters import Parameters, bounds_rule, each_barrier
+from surefoot.baselines.parameters import TIME_SCALE, Parameters, bounds_rule, each_barrier
 from surefoot.baselines.presets import read_preset
 from surefoot.envs.errors import InputError
 from surefoot.envs.jit import Array, Record
@@ -18,7 +18,7 @@ from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, choice, keyword
 
 @dataclasses.dataclass(frozen=True)
 class OwnParameters(Parameters):
-    epsilon: float = keyword(0.5, POSITIVE)
+    epsilon: float = keyword(0.5, TIME_SCALE)
     barrier: str = keyword("zeroing", choice("reciprocal", "zeroing"))
     barrier_gain: Any = keyword(5.0, each_barrier(POSITIVE, None))
     barrier_rate: Any = keyword(5.0, each_barrier(POSITIVE, None))

@@ -8,7 +8,7 @@ import numpy as np
 
 from surefoot.baselines.own.functions import Barrier, Output, StateFunction, slope_of, states_near
 from surefoot.baselines.own.mujoco_dynamics import MujocoDynamics
-from surefoot.envs.errors import InputError
+from surefoot.envs.errors import InputError, blaming
 from surefoot.envs.jit import Array
 from surefoot.envs.keywords import POSITIVE, finite_array
 
@@ -65,8 +65,10 @@ class System:
 
     def _check(self) -> None:
         size, states = len(self._example), states_near(self._example)
-        drift = finite_array("The drift", self._drift(self._example))
-        gain = finite_array("The input gain", self._input_gain(self._example))
+        with blaming("At example_state, drift"):
+            drift = finite_array("The drift", self._drift(self._example))
+        with blaming("At example_state, input_gain"):
+            gain = finite_array("The input gain", self._input_gain(self._example))
         if drift.shape != (size,) or gain.ndim not in (1, 2) or len(gain) != size:
             raise InputError(
                 f"For a state of shape ({size},), the drift must have that shape and the input gain ({size}, actions), "
@@ -77,7 +79,8 @@ class System:
             raise InputError(f"Give one output for each of the {self._inputs} actions, not {len(self._outputs)}.")
         for kind, terms in (("barriers", self._barriers), ("outputs", self._outputs)):
             for index, term in enumerate(terms):
-                self._check_degree(f"{kind}[{index}]", term, states)
+                with blaming(f"Near example_state, {kind}[{index}]"):
+                    self._check_degree(f"{kind}[{index}]", term, states)
         decoupling = [[self._derivatives(term, x, *self._fields(x))[3] for term in self._outputs] for x in states]
         if self._outputs and np.linalg.matrix_rank(np.array(decoupling), rtol=1e-7).max() < self._inputs:
             raise InputError("The actions cannot move the outputs one by one: the decoupling matrix is singular.")

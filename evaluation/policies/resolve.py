@@ -10,7 +10,7 @@ from surefoot.baselines.catalogue import BASELINES, find_terms
 from surefoot.baselines.learned.agent import Agent
 from surefoot.baselines.learned.shipped import ALGORITHMS
 from surefoot.baselines.policy import Baseline
-from surefoot.envs.errors import InputError, unknown
+from surefoot.envs.errors import InputError, blaming, unknown
 from surefoot.envs.keywords import POSITIVE
 from surefoot.evaluation.parsing import import_attribute, names_attribute
 from surefoot.evaluation.policies import checkpoints
@@ -78,7 +78,7 @@ def _from_text(head: str | Path, overrides: dict[str, Any], context: Context) ->
     archive = path if path.suffix == ".zip" else Path(f"{head}.zip")
     if archive == path or archive.is_file():
         return _from_object(archive, overrides, context, {"path": str(archive.resolve())})
-    if path.is_dir():
+    if name and path.is_dir():
         raise InputError(f"{head} is no folder of `surefoot train`. For a stable-baselines3 model, name its .zip.")
     if names_attribute(name):
         return _from_object(_import_policy(name), overrides, context, {"name": name})
@@ -87,10 +87,8 @@ def _from_text(head: str | Path, overrides: dict[str, Any], context: Context) ->
 
 def _import_policy(name: str) -> Any:
     found = import_attribute(name)
-    try:
+    with blaming(f"{name} is a class that cannot be made without arguments: it"):
         return found() if isinstance(found, type) else found
-    except Exception as error:  # making it runs the user's code
-        raise InputError(f"{name} is a class that cannot be made without arguments: {error!r}.") from error
 
 
 def _from_object(

@@ -11,6 +11,7 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from surefoot.baselines.learned.network import Layer
+from surefoot.envs.errors import InputError
 from surefoot.evaluation.training.recipes import PpoRecipe, Recipe, SacRecipe
 
 LAST_LEARNING_RATE = 0.1
@@ -45,7 +46,14 @@ def learn(model: PPO | SAC, recipe: Recipe, steps: int, progress: float) -> None
     if isinstance(recipe, PpoRecipe):
         ceiling = recipe.first_noise * (recipe.last_noise / recipe.first_noise) ** progress
         model.policy.get_parameter("log_std").data.clamp_(max=math.log(ceiling))
-    model.learn(steps, reset_num_timesteps=False)
+    try:
+        model.learn(steps, reset_num_timesteps=False)
+        diverged = not all(weights.isfinite().all() for weights in model.policy.parameters())
+    except ValueError as error:
+        if not (diverged := "invalid values" in str(error)):  # torch's words for a distribution whose mean is NaN
+            raise
+    if diverged:
+        raise InputError(f"Training diverged by step {model.num_timesteps:,}. Lower learning_rate or reward_scale.")
 
 
 def extract_layers(model: PPO | SAC) -> list[Layer]:
