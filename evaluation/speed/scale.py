@@ -4,16 +4,19 @@ import functools
 from collections.abc import Iterator
 
 from surefoot.evaluation.harness import evaluate
-from surefoot.evaluation.speed.timing import Pair, seconds
+from surefoot.evaluation.speed.timing import Pair, seconds, side_by_side
 
 EPISODES = 512
+ROUNDS = 3
+
+
+def _seconds_an_episode(workers: int) -> float:
+    """Idle workers exit during the other side's turn, so a short run starts them and loads their compiled code."""
+    run = functools.partial(evaluate, "BipedStonesLoad-v0", "robust-cbf-clf-qp-rc", workers=workers, progress=False)
+    run(4)
+    return seconds(lambda: run(EPISODES)) / EPISODES
 
 
 def two_workers() -> Iterator[Pair]:
-    """The workers have started and loaded their compiled code beforehand, as has this process."""
-    run = functools.partial(evaluate, "BipedStonesLoad-v0", "robust-cbf-clf-qp-rc", progress=False)
-    times = []
-    for workers in (2, 1):
-        run(4, workers=workers)
-        times.append(seconds(functools.partial(run, EPISODES, workers=workers)) / EPISODES)
-    yield Pair(f"each of {EPISODES} episodes on 2 workers", "1 worker", times[0], times[1], 1.8)
+    two, one = side_by_side(lambda: _seconds_an_episode(2), lambda: _seconds_an_episode(1), rounds=ROUNDS)
+    yield Pair(f"each of {EPISODES} episodes on 2 workers", "1 worker", two, one, 1.8)
