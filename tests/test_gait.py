@@ -61,6 +61,12 @@ def test_an_impossible_design_says_so_and_an_existing_file_is_kept(tmp_path, cap
     assert out.read_text() == "mine"
 
 
+def test_a_casadi_without_ipopt_is_named_as_the_cause(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr("casadi.has_nlpsol", lambda name: False)
+    assert main(["gait", "--out", str(tmp_path / "gait.json")]) == 1
+    assert "cannot load IPOPT" in capsys.readouterr().err
+
+
 def test_the_largest_poincare_eigenvalue_is_that_of_the_zero_dynamics():
     """In closed form it is δ², for the share δ of angular momentum about the stance foot that an impact leaves."""
     model = biped_model()

@@ -14,7 +14,7 @@ import numpy as np
 from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP
 from surefoot.baselines.biped.symbolic import impact_function, motion_function
 from surefoot.envs.biped.dynamics import SWAP_LEGS
-from surefoot.envs.errors import InputError, import_extra
+from surefoot.envs.errors import InputError, RunError, import_extra
 from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Range, keyword, number, uncertain
 
 NODES = 41
@@ -39,7 +39,10 @@ class GaitDesign(Keywords):
 
 def design_gait(design: GaitDesign) -> dict[str, Any]:
     """Optimise one gait. Returns its entry in a gait file."""
-    opti, asked, unknowns, results = _program(import_extra("casadi", "gait"))
+    casadi = import_extra("casadi", "gait")
+    if not casadi.has_nlpsol("ipopt"):
+        raise RunError(f"CasADi {casadi.__version__} cannot load IPOPT. Run: pip install --upgrade casadi.")
+    opti, asked, unknowns, results = _program(casadi)
     for name, setting in design.as_dict().items():
         opti.set_value(getattr(asked, name), setting)
     for variable, guess in zip(unknowns, _first_guess(design), strict=True):
