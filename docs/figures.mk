@@ -4,7 +4,7 @@
 MEASURED = runs/docs
 EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
 
-figures: $(addprefix measure-,paper leaderboard calibration speed $(EXPERIMENTS)) pages
+figures: $(addprefix measure-,paper leaderboard calibration speed memory $(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/make_pages.py $(MEASURED)
@@ -15,9 +15,11 @@ animation: $(INSTALLED)
 measure-paper: $(INSTALLED)
 	$(SUREFOOT) reproduce all --out $(MEASURED)/paper $(WORKERS)
 measure-leaderboard: $(INSTALLED)
-	$(SUREFOOT) benchmark --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
+	$(SUREFOOT) benchmark --out $(MEASURED)/leaderboard $(WORKERS)
 measure-speed: $(INSTALLED)
 	$(SUREFOOT) benchmark --speed --out $(MEASURED)/speed
+measure-memory: $(INSTALLED)
+	$(SUREFOOT) benchmark --memory --out $(MEASURED)/memory
 $(addprefix measure-,$(EXPERIMENTS)): measure-%: $(INSTALLED)
 	$(SUREFOOT) evaluate --config docs/experiments/$*.toml --out $(MEASURED)/$* $(WORKERS)
 

@@ -32,23 +32,27 @@ def test_the_plain_numpy_rival_is_the_same_controller():
 
 
 def test_a_target_is_met_or_missed_in_the_right_direction():
-    assert [Pair("", "", 3, 2, target, True).met for target in (1.4, 1.6)] == [False, True]
-    assert [Pair("", "", 2, 3, target).met for target in (1.4, 1.6)] == [True, False]
+    costs = [Pair("", "", 3, 2, target, True).verdict for target in (1.4, 1.6)]
+    assert costs == ["at most 1.4: missed", "at most 1.6: met"]
+    gains = [Pair("", "", 2, 3, target).verdict for target in (1.4, 1.6, None)]
+    assert gains == ["at least 1.4: met", "at least 1.6: missed", ""]
 
 
 def test_a_short_run_gives_every_row_or_says_why_not(monkeypatch, capsys, tmp_path):
     small = {
         controllers: ("TICKS", "PLAIN_TICKS", "CALLS"),
         environments: ("STEPS", "BATCH", "BATCH_STEPS", "COURSE_TICKS"),
+        scale: ("EPISODES", "BARE_SECONDS"),
     }
-    for module, names in (small | {scale: ("EPISODES",)}).items():
+    for module, names in small.items():
         for name in names:
             monkeypatch.setattr(module, name, 2)
+    monkeypatch.setattr(scale, "ROUNDS", 1)
     monkeypatch.setitem(sys.modules, "cbfpy", None)
     assert main(["benchmark", "--speed", f"--out={tmp_path}"]) == 0
     assert "Not measured: safety filter. This needs cbfpy" in capsys.readouterr().err
     rows = [line.split(" | ") for line in (tmp_path / "tables" / "speed.md").read_text("utf-8").splitlines()[2:]]
-    assert len(rows) == 8
+    assert len(rows) == 9
     for _, ours, _, theirs, ratio, _ in rows:
         quotient = float(ours.replace(",", "")) / float(theirs.replace(",", ""))
         assert float(ratio.split()[0]) == pytest.approx(quotient if "cost" in ratio else 1 / quotient, rel=0.02)

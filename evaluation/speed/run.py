@@ -37,7 +37,7 @@ def measure_speed() -> Table:
             pair.beside,
             figure(1e6 * pair.theirs),
             f"{figure(pair.ratio)} times {'the cost' if pair.at_most else 'faster'}",
-            f"at {'most' if pair.at_most else 'least'} {pair.target:g}: {'met' if pair.met else 'missed'}",
+            pair.verdict,
         ]
         for pair in pairs
     ]

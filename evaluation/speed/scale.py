@@ -1,12 +1,18 @@
-"""How the harness scales with workers."""
+"""How the harness scales with workers, and how far the machine lets anything scale."""
 
 import functools
 from collections.abc import Iterator
 
+import mujoco
+
+from surefoot.envs.biped.model import biped_model
 from surefoot.evaluation.harness import evaluate
 from surefoot.evaluation.speed.timing import Pair, seconds, side_by_side
+from surefoot.evaluation.workers import open_pool
 
 EPISODES = 512
+BARE_SECONDS = 1000
+"""Simulated by each of two jobs."""
 ROUNDS = 3
 
 
@@ -17,6 +23,25 @@ def _seconds_an_episode(workers: int) -> float:
     return seconds(lambda: run(EPISODES)) / EPISODES
 
 
+def _step_bare(duration: int) -> None:
+    model = biped_model()
+    data = mujoco.MjData(model)
+    for _ in range(duration):
+        mujoco.mj_resetData(model, data)
+        mujoco.mj_step(model, data, round(1 / model.opt.timestep))
+
+
+def _bare_seconds_a_second(workers: int) -> float:
+    with open_pool(workers) as pool:
+        pool.map(_step_bare, [1, 1])
+        return seconds(lambda: pool.map(_step_bare, [BARE_SECONDS] * 2)) / BARE_SECONDS / 2
+
+
 def two_workers() -> Iterator[Pair]:
-    two, one = side_by_side(lambda: _seconds_an_episode(2), lambda: _seconds_an_episode(1), rounds=ROUNDS)
+    """Two virtual cores may share a real one. The bare steps show that, since they involve none of the harness."""
+    sides = (_seconds_an_episode, _bare_seconds_a_second)
+    two, bare_two, one, bare_one = side_by_side(
+        *(functools.partial(side, workers) for workers in (2, 1) for side in sides), rounds=ROUNDS
+    )
     yield Pair(f"each of {EPISODES} episodes on 2 workers", "1 worker", two, one, 1.8)
+    yield Pair("the machine's limit: a simulated second of bare MuJoCo on 2 workers", "1 worker", bare_two, bare_one)

@@ -15,7 +15,7 @@ class Pair(NamedTuple):
     beside: str
     ours: float
     theirs: float
-    target: float
+    target: float | None = None
     at_most: bool = False
 
     @property
@@ -23,8 +23,11 @@ class Pair(NamedTuple):
         return self.ours / self.theirs if self.at_most else self.theirs / self.ours
 
     @property
-    def met(self) -> bool:
-        return self.ratio <= self.target if self.at_most else self.ratio >= self.target
+    def verdict(self) -> str:
+        if self.target is None:
+            return ""
+        met = self.ratio <= self.target if self.at_most else self.ratio >= self.target
+        return f"at {'most' if self.at_most else 'least'} {self.target:g}: {'met' if met else 'missed'}"
 
 
 def seconds(work: Callable[[], Any]) -> float:
