@@ -11,6 +11,7 @@ from helpers import evaluate, make, pinned_dynamics, play, state_of, untimed
 
 import surefoot
 from surefoot import Barrier, Output, System
+from surefoot._cli import main
 from surefoot.assets import MODELS
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
@@ -126,14 +127,38 @@ def test_someone_else_s_environment_gets_the_metrics_that_it_has(tmp_path):
         evaluate("Pendulum-v1", "filtered:zero", 1)
 
 
+TOO_LIGHT = pendulum(barriers=[Barrier(lambda x: 3 - x[1], 1)], drift=lambda x: [x[1], 12 * np.sin(x[0])])
+
+
 def test_a_filter_s_bounds_are_calibrated_on_the_true_plant():
-    system = pendulum(barriers=[Barrier(lambda x: 3 - x[1], 1)], drift=lambda x: [x[1], 12 * np.sin(x[0])])
     preset = surefoot.calibrate(
-        "Pendulum-v1", "filtered:random", system=system, episodes=10, coverage=0.8, rounds=1, max_episode_steps=20
+        "Pendulum-v1", "filtered:random", system=TOO_LIGHT, episodes=10, coverage=0.8, rounds=1, max_episode_steps=20
     )
     additive, multiplicative = preset["parameters"]["barrier_bounds"]
     assert additive + 10 * multiplicative >= 3 and additive < 3.7  # the model misses 3 sin θ
     assert preset["calibration"]["covered"] >= 0.8
+
+
+@pytest.mark.parametrize(("policy", "hint"), [("filtered:random", "SafetyFilter"), ("robust-cbf-clf-qp", "--policy")])
+def test_the_commands_calibrate_and_evaluate_a_user_s_system(policy, hint, tmp_path, capsys):
+    request = {"episodes": 10, "coverage": 0.8, "rounds": 1}
+    in_python = surefoot.calibrate("Pendulum-v1", policy, system=TOO_LIGHT, max_episode_steps=20, **request)
+    bounds = in_python["parameters"]["barrier_bounds"]
+    shared = ["Pendulum-v1", f"--system={__name__}:TOO_LIGHT", "--set=max_episode_steps=20", "--workers=1"]
+    flags = [f"--{key}={value}" for key, value in request.items()]
+    assert main(["calibrate", *shared, *flags, f"--policy={policy}", f"--out={tmp_path}"]) == 0
+    printed, preset = capsys.readouterr().out, tmp_path / "preset.json"
+    assert hint in printed and "succeeded" not in printed
+
+    assert main(["evaluate", *shared, f"--policy={preset}", "--episodes=1", f"--out={tmp_path / 'run'}"]) == 0
+    (summary,) = surefoot.Results.load(tmp_path / "run").summary["policies"].values()
+    assert np.array_equal(summary["parameters"]["barrier_bounds"], bounds)
+
+    def guarded(**parameters):
+        env = surefoot.SafetyFilter(gym.make("Pendulum-v1", max_episode_steps=50), TOO_LIGHT, **parameters)
+        return [step[1] for step in play(env, lambda _: np.float32([2]))]
+
+    assert guarded(preset=preset) == guarded(barrier_bounds=bounds) != guarded()
 
 
 @pytest.mark.parametrize("task", ["Biped-v0", "BipedStones-v0"])

@@ -27,7 +27,7 @@ def make_parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "--config", type=Path, metavar="FILE", help="an experiment in TOML, in place of ENV and its flags"
     )
-    evaluate.add_argument("--system", metavar="MODULE:ATTRIBUTE", help="a surefoot.System, for another environment")
+    _add_system(evaluate)
     evaluate.add_argument("--policy", action="append", metavar="NAME_OR_PATH", help=_POLICY_HELP)
     _add_episodes(evaluate)
     evaluate.set_defaults(episodes=None, seed=None)  # to tell whether they clash with --config
@@ -77,7 +77,8 @@ def _add_play(play: argparse.ArgumentParser) -> None:
 
 
 def _add_calibrate(calibrate: argparse.ArgumentParser) -> None:
-    calibrate.add_argument("env", metavar="ENV", help=_ENV_HELP)
+    calibrate.add_argument("env", metavar="ENV", help=f"{_ENV_HELP}. Or any Gymnasium id, with --system")
+    _add_system(calibrate)
     calibrate.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=_BASELINE_HELP)
     calibrate.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for preset.json")
     calibrate.add_argument("--coverage", type=float, metavar="SHARE", help="of whole episodes (default: 0.95)")
@@ -131,6 +132,10 @@ def _add_benchmark(benchmark: argparse.ArgumentParser) -> None:
     _add_episodes(benchmark)
     _add_normalization(benchmark)
     _add_workers(benchmark)
+
+
+def _add_system(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--system", metavar="MODULE:ATTRIBUTE", help="a surefoot.System, for another environment")
 
 
 def _add_normalization(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 from surefoot._cli.flags import keywords_for, worker_count, working
 from surefoot.baselines.storage import write_json
 from surefoot.envs.errors import InputError, import_extra
-from surefoot.envs.tasks import task_name
 from surefoot.evaluation.parsing import parse_assignments
 from surefoot.evaluation.report.table import Table
 
@@ -37,22 +36,27 @@ def run_tune(arguments: Namespace) -> None:
 
 
 def run_calibrate(arguments: Namespace) -> None:
+    from surefoot.evaluation.policies.naming import FILTERED
     from surefoot.evaluation.report.tables import percent
     from surefoot.evaluation.tuning.calibration import Request, calibrate
 
     options = _gathered(Request, arguments).as_dict() | {"only": arguments.only, "out": arguments.out}
     options |= {"workers": worker_count(arguments), "cluster": arguments.cluster} | keywords_for(calibrate, arguments)
-    preset = calibrate(task_name(arguments.env), arguments.policy, **options)
+    preset = calibrate(arguments.env, arguments.policy, system=arguments.system, **options)
     for name, bounds in preset["parameters"].items():
         if name.endswith("_bounds"):
             print(f"{name} = {bounds}")
-    check = preset["calibration"]
+    check, path = preset["calibration"], arguments.out / "preset.json"
+    success = f", and {percent(check['training_success'])} succeeded" if "training_success" in check else ""
     print(
         f"On {check['episodes']} fresh episodes, the bounds covered {percent(check['covered'])} of the "
         f"{percent(check['coverage'])} asked for: at least {percent(check['covered_at_least'])}, with 95% confidence.\n"
-        f"The QP was always feasible in {percent(check['always_feasible'])}, and {percent(check['training_success'])} "
-        f"succeeded.\nEvaluate it with: --policy {arguments.out / 'preset.json'}"
+        f"The QP was always feasible in {percent(check['always_feasible'])}{success}."
     )
+    if arguments.policy.startswith(FILTERED):
+        print(f"Use it with: surefoot.SafetyFilter(env, system, preset={str(path)!r})")
+    else:
+        print(f"Evaluate it with: --policy {path}")
 
 
 def run_train(arguments: Namespace) -> None:
