@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import importlib
+import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -38,9 +39,19 @@ def blaming(what: str, kind: type[Exception] = InputError) -> Iterator[None]:
     except (InputError, RunError):
         raise
     except Exception as error:
-        last = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{Path(last.filename).name}, line {last.lineno}"
-        raise kind(f"{what} raised {type(error).__name__} ({place}): {str(error).rstrip('.')}.") from error
+        raise kind(f"{what} raised {type(error).__name__}{_place(error)}: {str(error).rstrip('.')}.") from error
+
+
+def _place(error: Exception) -> str:
+    """The last line that ran in the user's own files, or else in an installed package other than this one."""
+    own, installed = [], []
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        package, path = str(frame.f_globals.get("__name__")).partition(".")[0], Path(frame.f_code.co_filename)
+        if package == "surefoot" or package in sys.stdlib_module_names:
+            continue
+        places = installed if {"site-packages", "dist-packages"} & set(path.parts) else own
+        places.append(f" ({path.name}, line {line})")
+    return (own or installed or [""])[-1]
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -1,14 +1,13 @@
 """Keywords and names written as text, as on a command line."""
 
 import ast
-import functools
 import importlib
 import re
 import sys
 from pathlib import Path
 from typing import Any
 
-from surefoot.envs.errors import InputError, blaming
+from surefoot.envs.errors import InputError, blaming, unknown
 
 
 def parse_call(text: str) -> tuple[str, dict[str, Any]]:
@@ -51,7 +50,11 @@ def import_attribute(text: str) -> Any:
     importlib.invalidate_caches()
     with blaming(f"Cannot import {text}: it"):
         found = importlib.import_module(module.removesuffix(".py"))
-        return functools.reduce(getattr, attribute.split("."), found)
+        for name in attribute.split("."):
+            if not hasattr(found, name):
+                raise unknown(f"attribute of {module}", name, [each for each in dir(found) if not each.startswith("_")])
+            found = getattr(found, name)
+    return found
 
 
 def importable_name(thing: Any) -> str | None:

@@ -101,6 +101,9 @@ def test_a_terminal_that_lacks_a_symbol_still_gets_the_table(monkeypatch):
             "The metric metric raised KeyError (slips.py, line 2)",
         ),
         ("SpringCart-v0 --policy slips:Policy", 2, "raised KeyError (slips.py, line 2)"),
+        ("SpringCart-v0 --policy zero --metric slips:in_numpy", 2, "raised LinAlgError (slips.py, line 6)"),
+        ("SpringCart-v0 --policy slips:Polcy", 2, "Did you mean 'Policy'?"),
+        ("SpringCart-v0 --policy absent:policy", 2, "raised ModuleNotFoundError: No module named 'absent'"),
         ("Biped-v0 --policy cbf-clf-qp(extra_barrier=slips:barrier)", 2, "extra_barrier raised KeyError (slips.py"),
         ("Pendulum-v1 --policy zero --set g=heavy", 1, "In episode 0, the environment or its System raised TypeError"),
     ],
@@ -110,6 +113,7 @@ def test_a_slip_in_a_user_s_code_is_one_message_that_says_where(command, status,
     (tmp_path / "slips.py").write_text(
         "import surefoot\ndef metric(_): return {}['x']\n"
         "class Policy: __init__ = metric\nbarrier = surefoot.Barrier(metric, 2)\n"
+        "import numpy\ndef in_numpy(_): return numpy.linalg.inv([[0]])\n"
     )
     assert main(["evaluate", *command.split(), "--episodes=1", "--workers=1"]) == status
     assert named in capsys.readouterr().err.splitlines()[-1]

@@ -154,7 +154,7 @@ def test_a_bad_metric_is_named(metrics, named):
         ("--policy empty", "no folder of `surefoot train`"),
         ("--policy sac", "write ./sac"),
         ("--policy nowhere:agent", "No module named 'nowhere'"),
-        ("--policy math:nothing", "no attribute 'nothing'"),
+        ("--policy math:nothing", "Unknown attribute of math 'nothing'"),
         ("--policy filtered:randm", "Did you mean 'random'"),
         ("--policy ppo(seed=9)", "Valid: 0, 1, 2"),
         ("--policy zero --normalization text.zip", "no policy is a stable-baselines3 model"),
