@@ -44,7 +44,8 @@ def blaming(what: str, kind: type[Exception] = InputError) -> Iterator[None]:
 
 def _place(error: Exception) -> str:
     """The last line that ran in the user's own files, or else in an installed package other than this one."""
-    own, installed = [], []
+    own: list[str] = []
+    installed: list[str] = []
     for frame, line in traceback.walk_tb(error.__traceback__):
         package, path = str(frame.f_globals.get("__name__")).partition(".")[0], Path(frame.f_code.co_filename)
         if package == "surefoot" or package in sys.stdlib_module_names:
