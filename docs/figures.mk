@@ -15,7 +15,7 @@ animation: $(INSTALLED)
 measure-paper: $(INSTALLED)
 	$(SUREFOOT) reproduce all --out $(MEASURED)/paper $(WORKERS)
 measure-leaderboard: $(INSTALLED)
-	$(SUREFOOT) benchmark --out $(MEASURED)/leaderboard $(WORKERS)
+	$(SUREFOOT) benchmark --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
 measure-speed: $(INSTALLED)
 	$(SUREFOOT) benchmark --speed --out $(MEASURED)/speed
 measure-memory: $(INSTALLED)
