@@ -83,7 +83,7 @@ def test_bounds_change_while_running():
     [
         ("clf-pq", {}, "Did you mean 'clf-qp'"),
         ("clf-qp", {"epsilom": 0.1}, "Did you mean 'epsilon'"),
-        ("clf-qp", {"epsilon": -1}, "epsilon must be above 0"),
+        ("clf-qp", {"epsilon": -1}, "epsilon must be at least 1e-06, not -1"),
         ("clf-qp", {"clf_bounds": (1, 0.1)}, "clf-qp has no clf_bounds"),
         ("robust-clf-qp", {"clf_bounds": (1, 1)}, "Δ2max < 1"),
         ("robust-clf-qp", {"clf_bounds": 3}, "must be a pair"),
