@@ -12,6 +12,7 @@ from surefoot.envs.jit import Array, kernel
 CONTROL = int(mujoco.mjtState.mjSTATE_CTRL | mujoco.mjtState.mjSTATE_XFRC_APPLIED)
 STATE = int(mujoco.mjtState.mjSTATE_QPOS | mujoco.mjtState.mjSTATE_QVEL)
 _RECORDED = (STATE, "sensordata")
+_WARNING_COUNT = 1  # the column of `Batch.warning` after `lastinfo`
 
 
 class Plant:
@@ -118,5 +119,7 @@ def _hold_inputs(control: Array, ids: Array, motors: Array, forces: Array) -> bo
 @kernel
 def _void_warned(warnings: Array, ids: Array, states: Array) -> None:
     for row, index in enumerate(ids):
-        if warnings[index].any():
-            states[row] = np.nan
+        for kind in range(warnings.shape[1]):
+            if warnings[index, kind, _WARNING_COUNT]:
+                for substep in range(states.shape[1]):
+                    states[row, substep, 0] = np.nan

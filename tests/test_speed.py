@@ -64,15 +64,12 @@ def test_compiled_code_is_cached_when_the_package_s_folder_is_read_only(tmp_path
     for source, name in (("api", ""), ("envs", "envs")):
         shutil.copytree(root / source, package / name, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "envs" / "__pycache__").touch()
-    code = (
-        "import numpy as np; from surefoot.envs.episode import *; "
-        "is_over(np.zeros(1, [('terminated', bool), ('truncated', bool)])[0]); print(len(is_over.stats.cache_hits))"
-    )
+    code = "import numpy; from surefoot.envs.episode import *; is_over(numpy.zeros(1, [('terminated', bool), ('truncated', bool)])[0])"
 
     def hits(cache):
         settings = os.environ | {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
         done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=settings, capture_output=True, text=True)
-        return done.stdout.strip(), "Set NUMBA_CACHE_DIR" in done.stderr
+        return "0" if "is compiling" in done.stderr else "1", "Set NUMBA_CACHE_DIR" in done.stderr
 
     assert [hits(tmp_path / "cache") for _ in range(2)] == [("0", False), ("1", False)]
     assert hits(package / "envs" / "__pycache__") == ("0", True)

@@ -18,7 +18,8 @@ class Layer(NamedTuple):
 
 def forward(layers: list[Layer], values: Array) -> Array:
     for weights, biases, activation in layers:
-        values = _affine(values, weights, biases)
+        inputs, values = values, biases[None].repeat(len(values), axis=0)
+        _add_product(inputs, weights, values)
         if activation == "tanh":
             np.tanh(values, out=values)
         else:
@@ -27,14 +28,11 @@ def forward(layers: list[Layer], values: Array) -> Array:
 
 
 @kernel
-def _affine(values: Array, weights: Array, biases: Array) -> Array:
-    """Row by row, because the rounding of a BLAS product depends on the size of the batch."""
-    out = np.empty((len(values), len(biases)), np.float32)
+def _add_product(values: Array, weights: Array, sums: Array) -> None:
+    """sums += values @ weights, row by row, because the rounding of a BLAS product depends on the size of the batch."""
     for row in range(len(values)):
-        sums = biases.copy()
+        total = sums[row]
         for i in range(len(weights)):
             value, column = values[row, i], weights[i]
-            for j in range(len(sums)):
-                sums[j] += value * column[j]
-        out[row] = sums
-    return out
+            for j in range(len(total)):
+                total[j] += value * column[j]

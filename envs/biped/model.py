@@ -42,7 +42,7 @@ def make_links(body_mass: Array, body_ipos: Array, body_inertia: Array, robot: s
     """Fill a `LINKS` record from fields of an `MjModel`. The left leg stands for both."""
     geometry, bodies = _geometry(robot)
     links = np.frombuffer(bytearray(geometry), LINKS)
-    _add_masses(bodies, body_mass, body_ipos, body_inertia, links)
+    _add_masses(bodies, body_mass, body_ipos, body_inertia, np.zeros(5), links)
     return links[0]
 
 
@@ -60,16 +60,19 @@ def _geometry(robot: str | None) -> tuple[bytes, Array]:
 
 
 @kernel
-def _add_masses(bodies: Array, body_mass: Array, body_ipos: Array, body_inertia: Array, out: Array) -> None:
-    links, centre = out[0], np.zeros(5)
+def _add_masses(
+    bodies: Array, body_mass: Array, body_ipos: Array, body_inertia: Array, centre: Array, out: Array
+) -> None:
+    """Add each link's mass and inertia to `out[0]`. `centre` is scratch."""
+    links = out[0]
     ahead, above = body_ipos[bodies[0], 0], body_ipos[bodies[0], 2]
     links.torso_tilt = math.atan2(ahead, above)
     for link, body in enumerate(bodies):
         # The weights of its centre of mass: up the stance leg to the hip, and down to the link.
         for j in range(5):
-            centre[j] = links.swing_foot[j] if j in (1, 2) else 0.0
+            centre[j] = links.swing_foot[j] if 1 <= j <= 2 else 0.0
         centre[link] += -body_ipos[body, 2] if link else -math.hypot(ahead, above)
-        if link in (2, 4):
+        if link == 2 or link == 4:
             centre[link - 1] += links.thigh
         links.mass += body_mass[body]
         links.coupling[link, link] += body_inertia[body, 1]

@@ -49,12 +49,13 @@ def draw_scenario(settings: BipedSettings, rng: np.random.Generator) -> BipedSce
 
 
 def _draw_start(settings: BipedSettings, size: float, joint_error: float, seed: int) -> Array:
+    """Perturb the gait's first state. A draw that puts the swing foot underground is made again."""
     if settings.initial_state is not None:
         return np.array(settings.initial_state)
-    rng = np.random.default_rng(seed)
-    nominal = _nominal_start()
-    state = np.zeros(14)
-    while not _perturb(nominal, size, rng.random(10), joint_error, rng.standard_normal(4), nominal_links(), state):
+    rng, state = np.random.default_rng(seed), np.zeros(14)
+    while not _perturb(
+        _nominal_start(), size, rng.random(10), joint_error, rng.standard_normal(4), nominal_links(), state
+    ):
         pass
     return state
 
@@ -67,16 +68,22 @@ def _nominal_start() -> Array:
 
 @kernel
 def _perturb(
-    nominal: Array, size: float, shares: Array, joint_error: float, direction: Array, links: Record, state: Array
+    nominal: Array, size: float, motion: Array, joint_error: float, direction: Array, links: Record, state: Array
 ) -> bool:
-    """Fill a state with the left foot at rest on the origin. False if the right would be underground."""
-    change = size * (2.0 * shares - 1.0)
-    error = joint_error * direction / math.sqrt((direction**2).sum())
-    change[0] += -error[0] - error[1] / 2  # the pitch keeps the stance leg's angle as it was
+    """Fill a state with the left foot at rest on the origin. False if the right would be underground.
+
+    `motion` comes in as ten uniform draws, and is overwritten with q and q̇.
+    """
+    squared_length = 0.0
     for j in range(4):
-        change[1 + j] += error[j]
-    angles, rates = nominal[:5] + change[:5], nominal[5:] + RATE_PERTURBATION * change[5:]
-    floating_state(links, angles, rates, 0, 0.0, links.foot_radius, state)
+        squared_length += direction[j] ** 2
+    for j in range(4):
+        direction[j] = joint_error * direction[j] / math.sqrt(squared_length)
+    for j in range(5):
+        error = direction[j - 1] if j else -direction[0] - direction[1] / 2  # the pitch keeps the stance leg's angle
+        motion[j] = nominal[j] + (size * (2.0 * motion[j] - 1.0) + error)
+        motion[5 + j] = nominal[5 + j] + RATE_PERTURBATION * (size * (2.0 * motion[5 + j] - 1.0))
+    floating_state(links, motion[:5], motion[5:], 0, 0.0, links.foot_radius, state)
     return state[1] + leg_vector(links, state, 1)[1] - links.foot_radius > -1e-6
 
 
