@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LAYERS = api assets baselines envs evaluation training
+# The install is a tree of links in build/, which editors and type checkers can follow. A new file needs a new link.
+LINKED = build/linked-$(firstword $(shell find $(LAYERS) -type f -not -path '*/__pycache__/*' | sort | cksum))
 CORE = $(VENV)/core-installed
 INSTALLED = $(VENV)/dev-installed
 PIP = $(BIN)/python -m pip install --quiet
@@ -17,23 +20,26 @@ demo: $(CORE)
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
-# mypy cannot follow an editable install of several folders under one name, so it checks a built copy.
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(PIP) --no-deps --target build/typed .
-	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p surefoot
+	$(BIN)/mypy --package surefoot
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(CORE): pyproject.toml | $(BIN)/python
-	$(PIP) --editable .
+EDITABLE = --config-settings editable_mode=strict --editable
+
+$(LINKED):
+	rm -f build/linked-*
+	mkdir -p build && touch $@
+
+$(CORE): pyproject.toml $(LINKED) | $(BIN)/python
+	$(PIP) $(EDITABLE) .
 	touch $@
 
-$(INSTALLED): pyproject.toml | $(BIN)/python
-	$(PIP) --editable ".[dev]"
+$(INSTALLED): pyproject.toml $(LINKED) | $(BIN)/python
+	$(PIP) $(EDITABLE) ".[dev]"
 	touch $@ $(CORE)
 
 include assets.mk docs/figures.mk

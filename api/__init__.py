@@ -6,21 +6,21 @@ on first use, so that the import itself stays quick.
 
 import importlib
 import importlib.metadata
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from surefoot._registration import register_tasks as _register_tasks
-from surefoot.envs.errors import InputError
+from surefoot.envs import registry as _registry
+from surefoot.envs.core.errors import InputError
 
 if TYPE_CHECKING:
     from surefoot._baselines import make_baseline
     from surefoot._safety_filter import SafetyFilter
     from surefoot._vec_env import make_vec_env
-    from surefoot.baselines.own.functions import Barrier, Output
-    from surefoot.baselines.own.system import System
-    from surefoot.evaluation.harness import evaluate
-    from surefoot.evaluation.policies.naming import filtered
-    from surefoot.evaluation.results import Results
-    from surefoot.evaluation.tuning.calibration import calibrate
+    from surefoot.baselines.custom.functions import Barrier, Output
+    from surefoot.baselines.custom.system import System
+    from surefoot.evaluation.config.policy_spec import filtered
+    from surefoot.evaluation.evaluate import evaluate
+    from surefoot.evaluation.results.results import Results
+    from surefoot.training.calibration.calibrate import calibrate
 
 __all__ = [
     "Barrier",
@@ -38,27 +38,30 @@ __all__ = [
 __version__ = importlib.metadata.version("surefoot")
 
 _HOMES = {
-    "Barrier": "surefoot.baselines.own.functions",
-    "Output": "surefoot.baselines.own.functions",
-    "Results": "surefoot.evaluation.results",
+    "Barrier": "surefoot.baselines.custom.functions",
+    "Output": "surefoot.baselines.custom.functions",
+    "Results": "surefoot.evaluation.results.results",
     "SafetyFilter": "surefoot._safety_filter",
-    "System": "surefoot.baselines.own.system",
-    "calibrate": "surefoot.evaluation.tuning.calibration",
-    "evaluate": "surefoot.evaluation.harness",
-    "filtered": "surefoot.evaluation.policies.naming",
+    "System": "surefoot.baselines.custom.system",
+    "calibrate": "surefoot.training.calibration.calibrate",
+    "evaluate": "surefoot.evaluation.evaluate",
+    "filtered": "surefoot.evaluation.config.policy_spec",
     "make_baseline": "surefoot._baselines",
     "make_vec_env": "surefoot._vec_env",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'surefoot' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'surefoot' has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_register_tasks()
+for _name, _task in _registry.TASKS.items():
+    _registry.register_task(_name, _task)

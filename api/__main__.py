@@ -2,7 +2,7 @@
 
 import sys
 
-from surefoot._cli import main
+from surefoot.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

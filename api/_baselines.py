@@ -3,25 +3,32 @@
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from surefoot.baselines.catalogue import BASELINES, EXTERNAL
-from surefoot.baselines.controller import Controller
-from surefoot.baselines.learned.agent import Agent
+from surefoot.baselines.baseline import as_baseline
+from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.custom.system import System
 from surefoot.baselines.learned.shipped import ALGORITHMS
-from surefoot.baselines.own.model import single_spaces
-from surefoot.baselines.policy import Baseline
-from surefoot.envs.errors import InputError, unknown
-from surefoot.envs.simulation import Simulation
-from surefoot.envs.tasks import NAMESPACE, TASKS, task_name
-from surefoot.evaluation.policies.builtin import load_builtin
-from surefoot.evaluation.policies.context import Context
-from surefoot.evaluation.subject import Subject
+from surefoot.baselines.registry import CONTROLLERS
+from surefoot.envs.base import simulation_of
+from surefoot.envs.core.errors import unknown
+from surefoot.envs.registry import NAMESPACE, TASKS
+from surefoot.evaluation.policies.resolve import Resolver
+from surefoot.evaluation.rollout.sources import EnvLike, make_source
+
+if TYPE_CHECKING:
+    from surefoot.baselines.baseline import AnyBaseline
 
 
-def make_baseline(name: str | os.PathLike[str], env: Any, *, system: Any = None, **parameters: Any) -> Baseline:
+def make_baseline(
+    name: str | os.PathLike[str],
+    env: EnvLike | gym.vector.VectorEnv,
+    *,
+    system: System | None = None,
+    **parameters: Any,
+) -> "AnyBaseline":
     """Make one of the policies that `surefoot list` shows.
 
     Args:
@@ -32,44 +39,40 @@ def make_baseline(name: str | os.PathLike[str], env: Any, *, system: Any = None,
         system: A `System`, for a controller of an environment that is not Surefoot's.
         **parameters: Gains and bounds that override the preset's. `preset` names another preset or a preset
             file, or is None for the untuned defaults. A shipped agent takes `seed` and `task`.
+
+    Returns:
+        A policy with `predict` and `reset`. A QP controller also has `parameters`, `diagnostics`, `estimates`,
+        `problem` and `set_bounds`, and a trained agent has `about`.
+
+    Raises:
+        InputError: For an unknown name or parameter, or a baseline that does not work on that environment.
     """
-    head = name if isinstance(name, str) else Path(name)
-    context = _task_context(env) if system is None else _own_context(env, system)
-    policy = load_builtin(head, parameters, context)
+    context, control_hz = _inspect(env, system)
+    policy = Resolver(context).builtin(name if isinstance(name, str) else Path(name), parameters)
     if policy is None:
-        raise unknown("baseline", str(name), [*BASELINES, *ALGORITHMS, "a preset file", "a training folder"])
-    if context.settings is not None and not isinstance(env, str):
-        _fit_rate(policy, context.settings.control_hz)
-    return policy
+        raise unknown("baseline", str(name), [*CONTROLLERS, *ALGORITHMS, "a preset file", "a training folder"])
+    if control_hz:
+        policy.set_rate(control_hz)
+        rate = max([policy.control_hz, *(loop.control_hz for loop in policy.inner_loops)])
+        if policy.needs_its_rate and control_hz < rate:
+            warnings.warn(
+                f"{policy.name} is tuned for {rate:g} Hz, but the environment runs at {control_hz:g} Hz. "
+                f"To see it at its best, give gym.make control_hz={rate:g}.",
+                stacklevel=2,
+            )
+    return as_baseline(policy)
 
 
-def _fit_rate(policy: Baseline, control_hz: float) -> None:
-    policy._set_rate(control_hz)
-    rate = max([policy.control_hz, *(loop.control_hz for loop in policy._inner_loops)])
-    if isinstance(policy, Controller | Agent) and control_hz < rate:
-        warnings.warn(
-            f"{policy.name} is tuned for {rate:g} Hz, but the environment runs at {control_hz:g} Hz. "
-            f"To see it at its best, give gym.make control_hz={rate:g}.",
-            stacklevel=3,
-        )
-
-
-def _own_context(env: Any, system: Any) -> Context:
-    if isinstance(env, gym.vector.VectorEnv):
-        return Context(None, EXTERNAL, None, single_spaces(env), model=system)
-    return Subject(env, {}, system=system).context
-
-
-def _task_context(env: Any) -> Context:
-    if isinstance(env, str):
-        return Subject(task_name(env), {}).context
+def _inspect(env: EnvLike | gym.vector.VectorEnv, system: System | None) -> tuple[EnvContext, float | None]:
+    """What a policy may know of the environment, and the rate of a task that is already made."""
     inner = getattr(env, "unwrapped", None)
     if isinstance(inner, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
         spec = inner.get_attr("spec")[0]
-        if spec is not None and spec.namespace == "surefoot":
-            inner = spec.make().unwrapped
-    simulation = getattr(inner, "_simulation", None)
-    if not isinstance(simulation, Simulation):
-        raise InputError(f"env must be a Surefoot environment or its id, not {env!r}. Any other needs `system`.")
-    name = getattr(getattr(inner, "spec", None), "id", "").removeprefix(NAMESPACE)
-    return Context(name if name in TASKS else None, simulation.system, simulation.settings, simulation.spaces())
+        inner = spec.make().unwrapped if spec is not None and spec.namespace == "surefoot" else inner
+    if system is None and (simulation := simulation_of(inner)):
+        task = getattr(getattr(inner, "spec", None), "id", "").removeprefix(NAMESPACE)
+        context = EnvContext.of_system(simulation.system, simulation.settings, task if task in TASKS else None)
+        return context, simulation.settings.control_hz
+    if isinstance(env, gym.vector.VectorEnv):
+        return EnvContext.of_external(env, system), None
+    return make_source(env, {}, system).context, None

@@ -1,15 +1,16 @@
-"""The safety filter, as a Gymnasium wrapper."""
+"""The safety filter, as a Gymnasium wrapper. Stored specs name this module, so it stays here."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from surefoot._guards import Guard, make_guard
-from surefoot.envs.jit import Array
+from surefoot._filter_hooks import AnyEnv, FilterHook, make_hook
+from surefoot.baselines.custom.system import System
+from surefoot.envs.core.jit import Array
 
 
-class SafetyFilter(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class SafetyFilter(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Changes each action as little as the robust barriers and contact constraints allow.
 
     It runs at the QP's own rate within each step, and adds the keys `filter_*` to `info`: see docs/rl.md.
@@ -18,48 +19,51 @@ class SafetyFilter(gym.Wrapper, gym.utils.RecordConstructorArgs):
         env: An environment. A vector environment gets a vector wrapper.
         system: The nominal model and barriers, for an environment that is not Surefoot's.
         **parameters: Barrier gains, margins and bounds that override the preset's, as for `make_baseline`.
+
+    Raises:
+        InputError: For an unknown parameter, or an environment for which it has no model.
     """
 
-    def __new__(cls, env: Any = None, system: Any = None, **parameters: Any) -> Any:
+    def __new__(cls, env: AnyEnv | None = None, system: System | None = None, **parameters: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return _VectorSafetyFilter(env, make_guard(env, system, parameters))
+            return _VectorSafetyFilter(env, make_hook(env, system, parameters))
         return super().__new__(cls)
 
-    def __init__(self, env: Any, system: Any = None, **parameters: Any):
-        self._guard = make_guard(env, system, parameters)
+    def __init__(self, env: Any, system: System | None = None, **parameters: Any):
+        self._hook = make_hook(env, system, parameters)
         gym.utils.RecordConstructorArgs.__init__(self, system=system, **parameters)
         gym.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._guard.reset(observation)
+        self._hook.reset(observation)
         return observation, info | self._info()
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self._guard.step(self.env, action)
+        observation, reward, terminated, truncated, info = self._hook.step(self.env, action)
         return observation, reward, terminated, truncated, info | self._info()
 
     def _info(self) -> dict[str, Any]:
-        return {key: rows.item() if rows.ndim == 1 else rows[0] for key, rows in self._guard.columns().items()}
+        return {key: rows.item() if rows.ndim == 1 else rows[0] for key, rows in self._hook.columns().items()}
 
 
 class _VectorSafetyFilter(gym.vector.VectorWrapper):
-    def __init__(self, env: gym.vector.VectorEnv, guard: Guard):
-        self._guard = guard
+    def __init__(self, env: gym.vector.VectorEnv, hook: FilterHook):
+        self._hook = hook
         super().__init__(env)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
-        self._guard.reset(observations)
+        self._hook.reset(observations)
         return observations, infos | self._info(infos.get("_cost"))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, infos = self._guard.step(self.env, actions)
+        observations, rewards, terminated, truncated, infos = self._hook.step(self.env, actions)
         if "final_info" in infos:
             infos["final_info"] |= self._info(infos["_final_info"])
-            self._guard.clear(infos["_final_info"])
+            self._hook.clear(infos["_final_info"])
         return observations, rewards, terminated, truncated, infos | self._info(None)
 
     def _info(self, mask: Array | None) -> dict[str, Array]:
-        columns = self._guard.columns()
+        columns = self._hook.columns()
         return columns | {f"_{key}": np.ones(self.num_envs, bool) if mask is None else mask.copy() for key in columns}

@@ -1,1 +1,1 @@
-"""Nominal models, QP terms, solvers, policies and gait design."""
+"""Everything that turns observations into actions."""

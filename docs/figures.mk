@@ -4,7 +4,7 @@
 MEASURED = runs/docs
 EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
 
-figures: $(addprefix measure-,paper leaderboard calibration speed memory $(EXPERIMENTS)) pages
+figures: $(addprefix measure-,paper leaderboard calibration speed first-run memory $(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/make_pages.py $(MEASURED)
@@ -18,6 +18,8 @@ measure-leaderboard: $(INSTALLED)
 	$(SUREFOOT) benchmark --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
 measure-speed: $(INSTALLED)
 	$(SUREFOOT) benchmark --speed --out $(MEASURED)/speed
+measure-first-run: $(INSTALLED)
+	$(BIN)/python docs/measure_first_run.py $(MEASURED)/first-run.md
 measure-memory: $(INSTALLED)
 	$(SUREFOOT) benchmark --memory --out $(MEASURED)/memory
 $(addprefix measure-,$(EXPERIMENTS)): measure-%: $(INSTALLED)

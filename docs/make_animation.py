@@ -5,15 +5,17 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from surefoot.evaluation.play import Player
-from surefoot.evaluation.video import write_video
+from surefoot.baselines.registry import make_controller
+from surefoot.evaluation.report.video import write_video
+from surefoot.evaluation.rollout.sources import TaskSource
+from surefoot.evaluation.studies.play import Player
 
-FPS = 12.5
-DRAWING = {"render_mode": "rgb_array", "width": 360, "height": 270}
+FPS, SIZE = 12.5, (360, 270)
 
+source = TaskSource("BipedStonesLoad-v0", {"load": 15})
 films = [
-    list(Player("BipedStonesLoad-v0", policy, 0, {"load": 15}, None, **DRAWING).frames(FPS))
-    for policy in ("cbf-clf-qp", "robust-cbf-clf-qp-rc")
+    list(Player(source, make_controller(name, source.context, {}), name, 0).frames(FPS, SIZE))
+    for name in ("cbf-clf-qp", "robust-cbf-clf-qp-rc")
 ]
 frames = (np.hstack([film[min(k, len(film) - 1)] for film in films]) for k in range(max(map(len, films))))
 path = Path(__file__).parent / "images" / "stones.gif"

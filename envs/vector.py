@@ -8,16 +8,16 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from surefoot.envs.errors import InputError, unknown
-from surefoot.envs.jit import Array
-from surefoot.envs.keywords import integer
-from surefoot.envs.mirror import Mirror
-from surefoot.envs.rendering import RENDER_MODES, Renderer
-from surefoot.envs.simulation import checked_action
-from surefoot.envs.systems import make_simulation
+from surefoot.envs.base import SimulatedEnv
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.keywords import integer
+from surefoot.envs.core.settings import Scenario
+from surefoot.envs.core.simulation import checked_action
+from surefoot.envs.rendering.renderer import RENDER_MODES
 
 
-class BatchEnv(gym.vector.VectorEnv):
+class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
     """What `gym.make_vec` returns. It gives the same episodes as a `SyncVectorEnv` of single environments.
 
     `threads` step the physics in parallel; 0 means all cores. It never changes a result.
@@ -34,12 +34,10 @@ class BatchEnv(gym.vector.VectorEnv):
         render_mode: str | None = None,
         width: int = 640,
         height: int = 480,
-        **keywords: Any,
+        **keywords: object,
     ):
         self.num_envs = integer(1)("num_envs", num_envs)
-        self._simulation = make_simulation(system, keywords, self.num_envs, integer(0)("threads", threads))
-        self._renderer = Renderer(render_mode, width, height)
-        self._mirrors: dict[int, Mirror] = {}
+        self._simulate(system, keywords, self.num_envs, integer(0)("threads", threads), render_mode, width, height)
         self._generators = [np.random.default_rng() for _ in range(self.num_envs)]
         self._all = np.arange(self.num_envs)
         self._started = False
@@ -55,13 +53,9 @@ class BatchEnv(gym.vector.VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self._autoreset, "render_fps": self.control_hz}
 
     @property
-    def control_hz(self) -> float:
-        return self._simulation.settings.control_hz
-
-    @property
-    def scenarios(self) -> tuple[Any, ...]:
+    def scenarios(self) -> tuple[Scenario | None, ...]:
         """What was drawn for each environment's episode."""
-        return tuple(self._simulation.scenarios)
+        return tuple(map(self._simulation.scenarios.get, range(self.num_envs)))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Environment i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks which ones to reset."""
@@ -84,7 +78,7 @@ class BatchEnv(gym.vector.VectorEnv):
         self._started = True
         return self._simulation.observations.copy(), self._info(mask)
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: object) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulation = self._simulation
         actions = checked_action(actions, (self.num_envs, simulation.action_size))
         over = simulation.over()
@@ -120,18 +114,12 @@ class BatchEnv(gym.vector.VectorEnv):
 
     def render(self) -> Any:
         """A frame for each environment; in "human" mode, a window on the first."""
+        self._renderer.refresh()
         if self.render_mode == "rgb_array":
-            return tuple(self._renderer.frame(self._simulation, i, self._mirror(i)) for i in range(self.num_envs))
+            return tuple(map(self._renderer.frame, range(self.num_envs)))
         if self.render_mode == "human":
-            self._renderer.show(self._simulation, 0, self._mirror(0))
+            self._renderer.show(0)
         return None
 
-    def _mirror(self, index: int) -> Mirror:
-        if index in self._mirrors:
-            self._mirrors[index].refresh()
-        else:
-            self._mirrors[index] = Mirror(self._simulation, index)
-        return self._mirrors[index]
-
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         self._renderer.close()

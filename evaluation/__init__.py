@@ -1,1 +1,1 @@
-"""The harness, statistics, experiments, tuning and reports."""
+"""Running policies, and reporting on them. Start at `evaluate.py`."""

@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import os
+from pathlib import Path
 
 import gymnasium as gym
 import mujoco
@@ -8,9 +9,11 @@ import numpy as np
 import pytest
 
 import surefoot
-from surefoot.envs.tasks import TASKS
+from surefoot.envs.registry import TASKS
 
 IDS = list(TASKS)
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "stored"
 
 
 def make(name, **keywords):

@@ -2,18 +2,19 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
-from helpers import evaluate, untimed
+from helpers import STORED, evaluate, untimed
 
 import surefoot
-from surefoot._cli import main
-from surefoot.baselines.storage import FORMATS
-from surefoot.evaluation.cells import Cell, measure_cells
-from surefoot.evaluation.workers import Pool
+from surefoot.baselines.core.storage import FORMATS
+from surefoot.cli import main
+from surefoot.evaluation.config.policy_spec import parse_policies
+from surefoot.evaluation.parallel.pool import Pool
+from surefoot.evaluation.plan import Plan, resolver_for
+from surefoot.evaluation.rollout.sources import TaskSource
+from surefoot.evaluation.studies.cells import measure_cells
 
-STORED = Path(__file__).parent / "stored"
 CART = "SpringCartRandom-v0"
 
 
@@ -62,7 +63,8 @@ def test_a_leaderboard(tmp_path):
 
 
 def test_a_cell(tmp_path):
-    cells = [Cell(CART, "zero", "zero", {}, range(1), None)]
+    source = TaskSource(CART, {})
+    cells = [Plan(source, resolver_for(source).labelled(parse_policies("zero")), range(1))]
     measure_cells(cells, tmp_path, Pool())
     copied("cell-1.json", *(tmp_path / "cells").iterdir())
     (summary,) = measure_cells(cells, tmp_path, Pool())

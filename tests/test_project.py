@@ -1,4 +1,4 @@
-"""The package as a whole: its layers, its wheel and its docs."""
+"""The package as a whole: its wheel, its types and its docs."""
 
 import dataclasses
 import os
@@ -6,27 +6,18 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
-from surefoot.baselines.adaptive.parameters import AdaptiveBipedParameters
 from surefoot.baselines.biped.gait_design import GaitDesign
-from surefoot.baselines.parameters import BipedParameters
+from surefoot.baselines.biped.parameters import AdaptiveBipedParameters, BipedParameters
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.cart.settings import CartSettings
-from surefoot.evaluation.experiment_file import read_experiment
-from surefoot.evaluation.training.recipes import LagrangianRecipe, ResidualRecipe, SacRecipe
+from surefoot.evaluation.studies.experiment import plan_experiment
+from surefoot.training.rl.recipes import LagrangianRecipe, ResidualRecipe, SacRecipe
 
-ROOT = Path(__file__).parents[1]
-LAYERS = ["assets", "envs", "baselines", "evaluation", "api"]
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_point_one_way(layer):
-    sources = "\n".join(path.read_text("utf-8") for path in (ROOT / layer).rglob("*.py"))
-    imported = set(re.findall(r"^\s*(?:from|import) surefoot\.?(\w*)", sources, re.MULTILINE))
-    assert imported <= set(LAYERS[: LAYERS.index(layer) + 1])
+LAYERS = ["assets", "envs", "baselines", "evaluation", "training", "api"]
 
 
 def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
@@ -45,6 +36,50 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     )
     assert "not_settled 1" in shown.decode() and str(site) in shown.decode()
     assert (tmp_path / "run" / "report.html").exists()
+
+
+SCRIPT = """
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+import surefoot
+
+
+def speed_limit(state: NDArray[np.float64]) -> float:
+    return float(3 - state[1])
+
+
+env = surefoot.SafetyFilter(gym.make("surefoot/BipedStonesLoad-v0"), barrier_margin=0.01)
+policy = surefoot.make_baseline("robust-cbf-clf-qp-rc", env, gait="library")
+observation, info = env.reset(seed=0)
+action, _ = policy.predict(observation)
+env.step(action)
+policy.set_bounds(clf_bounds=(1, 0.2))
+distances: NDArray[np.float64] = policy.diagnostics.distances
+barrier = surefoot.Barrier(speed_limit, relative_degree=1)
+system = surefoot.System(lambda x: [x[1], 0], lambda x: [[0], [3]], dt=0.05, example_state=[0, 0], barriers=[barrier])
+bounds = surefoot.calibrate("Pendulum-v1", surefoot.filtered("random"), system=system)["parameters"]
+results = surefoot.evaluate("SpringCart-v0", [policy, "zero"], 2, out=Path("run"), metrics=[len], load=(0, 1))
+rate: float = surefoot.Results.load("run").summary["policies"]["zero"]["success_rate"]
+count: int = surefoot.make_vec_env("Biped-v0", 4).num_envs
+"""
+MISTAKES = """
+surefoot.evalute("Biped-v0", "zero")
+surefoot.evaluate("Biped-v0", "zero", episodes="many")
+name: str = results.summary["episodes"]
+policy.predikt(observation)
+"""
+
+
+def test_a_user_s_script_passes_strict_type_checking_and_its_mistakes_do_not(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT + MISTAKES)
+    command = [sys.executable, "-m", "mypy", "--strict", f"--cache-dir={ROOT / '.mypy_cache' / 'strict'}", "script.py"]
+    shown = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    first = len(SCRIPT.splitlines()) + 2
+    assert re.findall(r"^(\S+): error", shown, re.MULTILINE) == [f"script.py:{first + i}" for i in range(4)], shown
 
 
 @pytest.mark.parametrize(
@@ -84,7 +119,7 @@ def test_every_keyword_is_documented(page, keywords):
 def test_the_experiment_files_in_the_docs_are_valid(tmp_path):
     (shown,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "experiments.md").read_text("utf-8"), re.DOTALL)
     (tmp_path / "shown.toml").write_text(shown, "utf-8")
-    assert all(read_experiment(path) for path in [tmp_path / "shown.toml", *ROOT.glob("docs/experiments/*.toml")])
+    assert all(plan_experiment(path) for path in [tmp_path / "shown.toml", *ROOT.glob("docs/experiments/*.toml")])
 
 
 def test_every_source_file_that_the_docs_name_exists():

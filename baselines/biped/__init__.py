@@ -1,1 +1,1 @@
-"""What the controllers know of RABBIT: its gaits, outputs and footstep barriers."""
+"""What the controllers know of RABBIT: its gaits, outputs, barriers, estimator and planner."""

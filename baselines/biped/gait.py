@@ -5,15 +5,15 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from surefoot.assets import GAITS
-from surefoot.baselines.storage import check_stamp, read_json
-from surefoot.envs.errors import InputError, unknown
-from surefoot.envs.jit import Array, Record, kernel, record
-from surefoot.envs.keywords import finite_array
+from surefoot.baselines.core.storage import JsonObject, check_stamp, read_json
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.keywords import finite_array
 
 DEGREE = 5
 PHASE = (1.0, 1.0, 0.5, 0.0, 0.0)
@@ -21,34 +21,38 @@ PHASE = (1.0, 1.0, 0.5, 0.0, 0.0)
 NOMINAL_STEP = 0.45  # m
 SHIPPED = ("nominal", "library")
 
+Gait: TypeAlias = str | JsonObject
+"""A shipped gait's name, or the content of a gait file."""
 GAIT = record(step_length=float, phase_range=(2,), coefficients=(4, DEGREE + 1))
 CURVE = record(value=(4,), slope=(4,), curvature=(4,))
 """The desired joint angles, and their first two derivatives by θ."""
 
 
-def checked_gait(name: str, value: Any) -> Any:
+def checked_gait(name: str, value: object) -> Gait:
     """A shipped gait's name as it is, or a gait file's content, so that results do not rest on a path."""
     if isinstance(value, str) and value in SHIPPED:
         return value
     if isinstance(value, str) and not (value.endswith(".json") or Path(value).exists()):
         raise unknown(name, value, (*SHIPPED, "the path of a gait file"))
     source = value if isinstance(value, str | os.PathLike) else name
-    content = read_json("gait", Path(value)) if source is value else check_stamp("gait", value, name)
+    content = (
+        read_json("gait", Path(value)) if isinstance(value, str | os.PathLike) else check_stamp("gait", value, name)
+    )
     _records(content.get("gaits"), source)
     return content
 
 
-def describe_gaits(gait: Any) -> list[dict[str, Any]]:
+def describe_gaits(gait: Gait) -> list[JsonObject]:
     """The entries of a checked gait's file, by rising step length."""
     return (read_json("gait", GAITS / f"{gait}.json") if isinstance(gait, str) else gait)["gaits"]
 
 
-def load_gaits(gait: Any) -> Array:
+def load_gaits(gait: Gait) -> Array:
     """The same as `GAIT` records."""
     return _records(describe_gaits(gait), "gait")
 
 
-def _records(entries: Any, source: object) -> Array:
+def _records(entries: object, source: object) -> Array:
     if not isinstance(entries, list) or not entries or not all(isinstance(e, dict) for e in entries):
         raise InputError(f'{source} must list at least one gait under "gaits".')
     gaits = np.zeros(len(entries), GAIT)

@@ -14,8 +14,8 @@ import numpy as np
 from surefoot.baselines.biped.gait import DEGREE, NOMINAL_STEP
 from surefoot.baselines.biped.symbolic import impact_function, motion_function
 from surefoot.envs.biped.dynamics import SWAP_LEGS
-from surefoot.envs.errors import InputError, RunError, import_extra
-from surefoot.envs.keywords import NON_NEGATIVE, POSITIVE, Keywords, Range, keyword, number, uncertain
+from surefoot.envs.core.errors import InputError, RunError, import_extra
+from surefoot.envs.core.keywords import NON_NEGATIVE, POSITIVE, Keywords, Range, keyword, number, uncertain
 
 NODES = 41
 LIBRARY_STEPS = (0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7)

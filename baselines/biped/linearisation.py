@@ -11,7 +11,7 @@ from surefoot.baselines.biped.gait import (
     evaluate_gait,
     phase_of,
 )
-from surefoot.baselines.tick import PHASES
+from surefoot.baselines.qp.data import PHASES
 from surefoot.envs.biped.dynamics import (
     DYNAMICS,
     LINKS,
@@ -25,7 +25,7 @@ from surefoot.envs.biped.dynamics import (
 )
 from surefoot.envs.biped.episode import CENTRE, IMPACT_ALLOWANCE, WIDTH
 from surefoot.envs.biped.observation import STANCE, STEP_TIME, STONES
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.core.jit import Array, Record, kernel, record
 
 MEMORY = record(planned=bool, stance=int, step_time=float, gait=GAIT)
 """What a slot keeps between ticks: the gait that it chose for the step under way."""
@@ -47,47 +47,48 @@ MODEL = record(
 
 
 @kernel
-def linearise(observations: Array, ids: Array, models: Array, gaits: Array, memories: Array, ticks: Array) -> None:
-    """Fill the system's half of the ticks of the slots `ids`."""
+def linearise(observations: Array, ids: Array, models: Array, gaits: Array, memories: Array, qp_data: Array) -> None:
+    """Fill the system's half of the QP data of the slots `ids`."""
     model = models[0]
     for index in ids:
-        observation, memory, tick = observations[index], memories[index], ticks[index]
+        observation, memory, data = observations[index], memories[index], qp_data[index]
         stance = 0 if observation[STANCE] > 0.0 else 1
         read_state(observation, stance, model)
         if not memory.planned or stance != memory.stance or observation[STEP_TIME] < memory.step_time:
             plan_step(observation, gaits, model, memory.gait)
         memory.planned, memory.stance, memory.step_time = True, stance, observation[STEP_TIME]
 
-        linearise_outputs(memory.gait, model, tick)
-        fill_torques(model, stance, tick)
-        safety_terms(observation, model, tick)
+        linearise_outputs(memory.gait, model, data)
+        fill_torques(model, stance, data)
+        safety_terms(observation, model, data)
 
 
 @kernel
-def linearise_around(observations: Array, ids: Array, models: Array, ticks: Array) -> None:
+def linearise_around(observations: Array, ids: Array, models: Array, qp_data: Array) -> None:
     """The same for a safety filter, which has no outputs. Its μ is the change to the torques in `feedforward`."""
     model = models[0]
     for index in ids:
-        observation, tick = observations[index], ticks[index]
+        observation, data = observations[index], qp_data[index]
         stance = 0 if observation[STANCE] > 0.0 else 1
         read_state(observation, stance, model)
         model.drift[0] = -model.dynamics.bias[0]
         for i in range(1, 5):
             motor = joint_index(stance, i) - 3
-            model.drift[i] = tick.feedforward[motor] - model.dynamics.bias[i]
+            model.drift[i] = data.feedforward[motor] - model.dynamics.bias[i]
             for k in range(5):
                 model.gain[k, motor] = k == i
             solve_mass(model.dynamics, model.gain[:, motor])
         solve_mass(model.dynamics, model.drift)
-        safety_terms(observation, model, tick)
+        safety_terms(observation, model, data)
 
 
 @kernel
-def safety_terms(observation: Array, model: Record, tick: Record) -> None:
-    _contact_constraints(model, tick)
+def safety_terms(observation: Array, model: Record, data: Record) -> None:
+    """From the model's q̈ as a function of μ, fill the contact constraints and the footstep barriers."""
+    _contact_constraints(model, data)
     foot, moving = model.dynamics.swing_foot, model.swing_acceleration
     _affine_acceleration(foot, model, moving.drift, moving.gain)
-    footstep_barriers(observation[STONES:], model.barrier_shape, foot, moving, tick)
+    footstep_barriers(observation[STONES:], model.barrier_shape, foot, moving, data)
 
 
 @kernel
@@ -109,22 +110,23 @@ def read_state(observation: Array, stance: int, model: Record) -> None:
 
 @kernel
 def plan_step(observation: Array, gaits: Array, model: Record, gait: Record) -> None:
+    """Choose the gait for the next stone, and blend its start toward the present state."""
     length = observation[STONES + CENTRE] if observation[STONES + WIDTH] > 0.0 else NOMINAL_STEP
     choose_gait(gaits, length, gait)
     blend_start(gait, model.angles, model.rates, model.blend)
 
 
 @kernel
-def linearise_outputs(gait: Record, model: Record, tick: Record) -> None:
+def linearise_outputs(gait: Record, model: Record, data: Record) -> None:
     """From the model's q, q̇ and dynamics, fill y and ẏ, and q̈ as a function of μ."""
     phase, start, end = phase_of(model.angles), gait.phase_range[0], gait.phase_range[1]
     evaluate_gait(gait, phase, model.curve)
-    tick.phase = 0
-    while tick.phase < PHASES - 1 and phase > start + (tick.phase + 1) * (end - start) / PHASES:
-        tick.phase += 1
+    data.phase = 0
+    while data.phase < PHASES - 1 and phase > start + (data.phase + 1) * (end - start) / PHASES:
+        data.phase += 1
     for i in range(4):
-        tick.output[i] = model.angles[1 + i] - model.curve.value[i]
-        tick.output_rate[i] = model.rates[1 + i] - model.curve.slope[i] * phase_of(model.rates)
+        data.output[i] = model.angles[1 + i] - model.curve.value[i]
+        data.output_rate[i] = model.rates[1 + i] - model.curve.slope[i] * phase_of(model.rates)
     _accelerations(model)
 
 
@@ -154,19 +156,19 @@ def _accelerations(model: Record) -> None:
 
 
 @kernel
-def fill_torques(model: Record, stance: int, tick: Record) -> None:
+def fill_torques(model: Record, stance: int, data: Record) -> None:
     """u = M q̈ + bias, in the order of the actuators."""
     mass_matrix = model.dynamics.mass_matrix
     for i in range(1, 5):
         motor, torque = joint_index(stance, i) - 3, model.dynamics.bias[i]
         for k in range(5):
             torque += mass_matrix[i, k] * model.drift[k]
-        tick.feedforward[motor] = torque
+        data.feedforward[motor] = torque
         for j in range(4):
             torque = 0.0
             for k in range(5):
                 torque += mass_matrix[i, k] * model.gain[k, j]
-            tick.input_map[motor, j] = torque
+            data.input_map[motor, j] = torque
 
 
 @kernel
@@ -181,14 +183,14 @@ def _affine_acceleration(point: Record, model: Record, drift: Array, gain: Array
 
 
 @kernel
-def _contact_constraints(model: Record, tick: Record) -> None:
+def _contact_constraints(model: Record, data: Record) -> None:
     """δ_N − N ≤ 0,  F − k_f N ≤ 0  and  −F − k_f N ≤ 0."""
-    drift, gain, cone = tick.force_drift, tick.force_gain, model.max_friction_ratio
+    drift, gain, cone = data.force_drift, data.force_gain, model.max_friction_ratio
     _affine_acceleration(model.dynamics.moment, model, drift, gain)
     drift[1] += model.links.mass * model.links.gravity
-    tick.constraints = 3
+    data.constraints, data.max_friction_ratio = 3, cone
     for i, (along, normal) in enumerate(((0.0, -1.0), (1.0, -cone), (-1.0, -cone))):
-        tick.constraint_drift[i] = along * drift[0] + normal * drift[1]
+        data.constraint_drift[i] = along * drift[0] + normal * drift[1]
         for j in range(4):
-            tick.constraint_gain[i, j] = along * gain[0, j] + normal * gain[1, j]
-    tick.constraint_drift[0] += model.min_normal_force
+            data.constraint_gain[i, j] = along * gain[0, j] + normal * gain[1, j]
+    data.constraint_drift[0] += model.min_normal_force

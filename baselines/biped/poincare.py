@@ -7,13 +7,13 @@ from scipy.integrate import solve_ivp
 
 from surefoot.baselines.biped.gait import CURVE, PHASE, evaluate_gait, load_gaits
 from surefoot.baselines.biped.linearisation import MODEL, linearise_outputs
-from surefoot.baselines.parameters import BipedParameters
-from surefoot.baselines.tick import tick_type
+from surefoot.baselines.biped.parameters import BipedParameters
+from surefoot.baselines.qp.data import data_type
 from surefoot.envs.biped.dynamics import SWAP_LEGS, compute_dynamics, impact_jump
 from surefoot.envs.biped.episode import MIN_STEP
 from surefoot.envs.biped.model import nominal_links
-from surefoot.envs.errors import InputError
-from surefoot.envs.jit import Array
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
 
 DIFFERENCE_STEP = 1e-5
 SETTLING_STEPS = 100
@@ -27,7 +27,7 @@ class PoincareMap:
         self._feedback = parameters.feedback
         self._section = self._gait["phase_range"].mean()
         self._model = np.zeros(1, MODEL)[0]
-        self._tick = np.zeros(1, tick_type(4, 2, 3))[0]
+        self._data = np.zeros(1, data_type(4, 2, 3))[0]
         self._model["links"] = nominal_links()
 
     def __call__(self, point: Array) -> Array:
@@ -61,10 +61,10 @@ class PoincareMap:
         return model["dynamics"]
 
     def _derivative(self, time: float, state: Array) -> Array:
-        model, tick = self._model, self._tick
+        model, data = self._model, self._data
         self._load(state)
-        linearise_outputs(self._gait, model, tick)
-        virtual_input = -self._feedback[0] * tick["output"] - self._feedback[1] * tick["output_rate"]
+        linearise_outputs(self._gait, model, data)
+        virtual_input = -self._feedback[0] * data["output"] - self._feedback[1] * data["output_rate"]
         return np.concatenate([state[5:], model["drift"] + model["gain"] @ virtual_input])
 
     def _foot_height(self, time: float, state: Array) -> float:

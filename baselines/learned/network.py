@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surefoot.envs.jit import Array, kernel
+from surefoot.envs.core.jit import Array, kernel
 
 ACTIVATIONS = ("tanh", "relu", "clip")
 
 
 class Layer(NamedTuple):
+    """An affine map, then one of `ACTIVATIONS`."""
+
     weights: Array
     """(inputs, outputs), float32."""
     biases: Array
@@ -17,6 +19,7 @@ class Layer(NamedTuple):
 
 
 def forward(layers: list[Layer], values: Array) -> Array:
+    """The (n, outputs) for (n, inputs), in float32."""
     for weights, biases, activation in layers:
         inputs, values = values, biases[None].repeat(len(values), axis=0)
         _add_product(inputs, weights, values)

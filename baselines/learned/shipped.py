@@ -1,12 +1,12 @@
 """The trained agents that ship: `assets/agents/TASK/ALGORITHM-SEED.npz`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from surefoot.assets import AGENTS
-from surefoot.baselines.learned.agent import Agent, read_agent
-from surefoot.envs.errors import InputError, unknown
-from surefoot.envs.tasks import TASKS, task_name
+from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.learned.agent import AgentPolicy, read_agent
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.registry import TASKS, task_name
 
 ALGORITHMS = {
     "ppo": "proximal policy optimisation",
@@ -17,20 +17,22 @@ ALGORITHMS = {
 
 
 def shipped_seeds(algo: str, task: str | None) -> list[int]:
+    """The training seeds of an algorithm's agents for a task."""
     found = (AGENTS / task).glob(f"{algo}-[0-9]*.npz") if task else ()
     return sorted(int(path.stem.rpartition("-")[2]) for path in found)
 
 
 def shipped_tasks(algo: str) -> list[str]:
+    """The tasks for which an algorithm has agents."""
     return [task for task in TASKS if shipped_seeds(algo, task)]
 
 
-def load_shipped(algo: str, task: str | None, overrides: Mapping[str, Any]) -> Agent:
+def load_shipped(algo: str, context: EnvContext, overrides: Mapping[str, object]) -> AgentPolicy:
     """The agent trained for a task. The overrides pick its training `seed`, or the agent of another `task`."""
     for key in overrides:
         if key not in ("seed", "task"):
             raise unknown(f"parameter of {algo}", key, ("seed", "task"))
-    task = task_name(str(overrides["task"])) if "task" in overrides else task
+    task = task_name(str(overrides["task"])) if "task" in overrides else context.task
     if not (seeds := shipped_seeds(algo, task)):
         tasks = shipped_tasks(algo)
         borrow = f" To try one of those here, write '{algo}(task=ID)'." if tasks else ""
@@ -39,6 +41,7 @@ def load_shipped(algo: str, task: str | None, overrides: Mapping[str, Any]) -> A
     seed = overrides.get("seed", seeds[0])
     if seed not in seeds:
         raise unknown(f"training seed of {algo}", seed, map(str, seeds))
-    agent = read_agent(AGENTS / str(task) / f"{algo}-{int(seed)}.npz")
-    agent._origin = {"name": algo, "task": task, "seed": int(seed)}
+    seed = seeds[seeds.index(seed)]
+    agent = read_agent(AGENTS / str(task) / f"{algo}-{seed}.npz", context)
+    agent.origin = {"name": algo, "task": task, "seed": seed}
     return agent

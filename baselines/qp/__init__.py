@@ -1,1 +1,1 @@
-"""Building and solving one tick's quadratic program."""
+"""The paper's controllers and the safety filter: one quadratic program, with a choice of terms."""

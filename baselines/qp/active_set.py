@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from surefoot.baselines.qp.problem import INFEASIBLE, SOLVED, UNSOLVED
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.core.jit import Array, Record, kernel, record
 
 TOLERANCE = 1e-12  # of a row's violation, relative to the size of its terms
 INDEPENDENCE = 1e-10  # the least sine between a row and the span of the active ones
@@ -17,6 +17,7 @@ MAX_PIVOTS = 100
 
 
 def workspace_type(problem: np.dtype) -> np.dtype:
+    """The record that `solve` works in, for problems of that type."""
     rows, variables = problem["rows"].shape
     return record(
         size=int,

@@ -1,20 +1,20 @@
 """Solving a QP through qpsolvers."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import qpsolvers
 
 from surefoot.baselines.qp.problem import to_qpsolvers
-from surefoot.envs.errors import InputError
-from surefoot.envs.jit import Record
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Record
 
 COMPILED = "compiled"
 FALLBACK = "quadprog"
 
 
-def checked_solver(name: str, value: Any) -> str:
+def checked_solver(name: str, value: object) -> str:
+    """The rule for a solver's name."""
     installed = [COMPILED, *qpsolvers.available_solvers]
     if value not in installed:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The record of one tick's QP:  minimise Σ weights_i x_i²  subject to  rows · x ≤ limits.
+"""The record of one step's QP:  minimise Σ weights_i x_i²  subject to  rows · x ≤ limits.
 
 x is the virtual input μ followed by the slacks. The paper's u and its scalar virtual inputs are affine
 in μ, so they are substituted out.
@@ -7,7 +7,7 @@ in μ, so they are substituted out.
 import numpy as np
 import qpsolvers
 
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.core.jit import Array, Record, kernel, record
 
 PRIORITIES = ("saturation", "contact", "barrier", "tracking")
 """When the rows cannot all hold, a later kind gives way to an earlier one."""

@@ -4,7 +4,7 @@ import math
 
 from surefoot.baselines.qp.active_set import solve
 from surefoot.baselines.qp.problem import BARRIER, CONTACT, SOLVED
-from surefoot.envs.jit import Record, kernel
+from surefoot.envs.core.jit import Record, kernel
 
 INPUT_WEIGHT = 1e-8
 """Of ‖μ‖² beside the squared violations. It only makes the least violation's μ unique."""

@@ -3,13 +3,12 @@
 import functools
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from surefoot.envs.biped.model import biped_model
-from surefoot.envs.errors import InputError
-from surefoot.envs.text_files import read_text
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.text_files import read_text
 
 _LINKS = ("torso", "left_femur", "left_tibia", "right_femur", "right_tibia")
 _KEPT = {
@@ -20,7 +19,7 @@ _KEPT = {
 }
 
 
-def checked_mjcf(name: str, value: Any) -> str:
+def checked_mjcf(name: str, value: object) -> str:
     """The file's content, so that results do not rest on a path."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be the path of a changed rabbit.xml, not {value!r}.")

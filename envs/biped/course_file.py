@@ -5,8 +5,8 @@ import math
 import re
 from pathlib import Path
 
-from surefoot.envs.errors import InputError, unknown
-from surefoot.envs.text_files import read_text
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.text_files import read_text
 
 COLUMNS = ("centre", "height", "width")
 _OTHER_NAMES = {"center": "centre", "x": "centre", "z": "height"}

@@ -12,7 +12,7 @@ The rigid plant uses these with the true links, and the controllers with the nom
 
 import numpy as np
 
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.core.jit import Array, Record, kernel, record
 
 LINKS = record(
     mass=float,

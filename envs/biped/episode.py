@@ -1,8 +1,8 @@
 """The biped's episode record, and the limits that it is judged by."""
 
 from surefoot.envs.biped.dynamics import LINKS
-from surefoot.envs.episode import SHARED_FIELDS
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.core.episode import SHARED_FIELDS, SHARED_OUTCOMES
+from surefoot.envs.core.jit import Array, Record, kernel, record
 
 MIN_NORMAL_FORCE = 31.4  # N
 MAX_FRICTION_RATIO = 0.8
@@ -13,6 +13,8 @@ MIN_HIP_HEIGHT = 0.45  # m
 MAX_PITCH = 1.0  # rad
 MAX_SINK = 0.02  # m that a foot may hang below the ground beside it
 
+OUTCOMES = (*SHARED_OUTCOMES, "fall", "missed_stone", "timeout", "normal_force", "friction_cone", "foot_slip")
+FALL, MISSED_STONE, TIMEOUT, NORMAL_FORCE, FRICTION_CONE, FOOT_SLIP = range(len(SHARED_OUTCOMES), len(OUTCOMES))
 REWARD_TERMS = (
     "reward_progress",
     "reward_reach",

@@ -5,6 +5,9 @@ import math
 from surefoot.envs.biped.dynamics import leg_vector
 from surefoot.envs.biped.episode import (
     CONSTRAINTS,
+    FALL,
+    FOOT_SLIP,
+    FRICTION_CONE,
     HEIGHT,
     IMPACT_ALLOWANCE,
     MAX_FRICTION_RATIO,
@@ -14,32 +17,29 @@ from surefoot.envs.biped.episode import (
     MIN_HIP_HEIGHT,
     MIN_NORMAL_FORCE,
     MIN_STEP,
+    MISSED_STONE,
+    NORMAL_FORCE,
+    TIMEOUT,
     step_time,
     stone_overhang,
 )
 from surefoot.envs.biped.observation import observe
 from surefoot.envs.biped.reward import reward_crash, reward_motion, reward_touchdown, take_aim
-from surefoot.envs.episode import (
+from surefoot.envs.core.episode import (
     DIVERGED,
-    FALL,
-    FOOT_SLIP,
-    FRICTION_CONE,
-    MISSED_STONE,
-    NORMAL_FORCE,
     RUNNING,
     SUCCESS,
-    TIMEOUT,
     accept_state,
+    begin_control_step,
     breach,
-    close_tick,
     conclude,
     crash,
+    end_control_step,
     is_over,
     note_constraint,
     note_input,
-    open_tick,
 )
-from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.core.jit import Array, Record, kernel
 
 _NORMAL, _FRICTION, _SLIDE, _STONE = range(len(CONSTRAINTS))
 _FORCE_FLOOR = 1.0  # N; keeps |F/N| finite where the normal force vanishes
@@ -58,7 +58,7 @@ def begin(episodes: Array, index: int, courses: Array, observations: Array) -> N
 
 
 @kernel
-def judge_tick(
+def judge_control_step(
     episodes: Array,
     ids: Array,
     courses: Array,
@@ -70,11 +70,11 @@ def judge_tick(
     opens: bool,
     closes: bool,
 ) -> None:
-    """Judge each physics step of a tick or a part of one, up to the episode's end, then observe."""
+    """Judge each physics step of a control step or a part of one, up to the episode's end, then observe."""
     for row, index in enumerate(ids):
         episode, course = episodes[index], courses[index]
         if opens:
-            open_tick(episode)
+            begin_control_step(episode)
         for substep in range(states.shape[1]):
             if accept_state(episode, states[row, substep]):
                 _read_plant(episode, control[row, substep], push_column, sensors[row, substep])
@@ -84,7 +84,7 @@ def judge_tick(
             if is_over(episode):
                 break
         if closes or is_over(episode):
-            close_tick(episode)
+            end_control_step(episode)
         observe(episode, course, observations[index])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from surefoot.assets import MODELS
 from surefoot.envs.biped.dynamics import LINKS
-from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.core.jit import Array, Record, kernel
 
 
 def biped_model(blocks: int = 0, robot: str | None = None) -> mujoco.MjModel:
@@ -29,6 +29,7 @@ def _compiled(blocks: int, robot: str | None) -> mujoco.MjModel:
 
 
 def nominal_links(robot: str | None = None) -> Record:
+    """The `LINKS` of the stock robot, or of a changed one's MJCF text. It is shared, so do not change it."""
     return _nominal_links(robot)
 
 

@@ -2,8 +2,8 @@
 
 from surefoot.envs.biped.dynamics import leg_vector
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, WIDTH, step_time
-from surefoot.envs.episode import measure
-from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.core.episode import measure
+from surefoot.envs.core.jit import Array, Record, kernel
 
 # Entries 0 to 13 are qpos and qvel.
 STANCE = 14  # +1 on the left foot, −1 on the right

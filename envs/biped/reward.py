@@ -3,7 +3,7 @@
 import math
 
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, REWARD_TERMS
-from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.core.jit import Array, Record, kernel
 
 _PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH = range(len(REWARD_TERMS))
 
@@ -51,10 +51,12 @@ def take_aim(episode: Record, course: Array) -> None:
 
 @kernel
 def reward_touchdown(episode: Record, course: Array) -> None:
+    """Pay for a step, by how near its target it landed."""
     episode.reward_terms[_STEP] += STEP / (1.0 + (episode.reach / STEP_TOLERANCE) ** 2)
     take_aim(episode, course)
 
 
 @kernel
 def reward_crash(episode: Record) -> None:
+    """Charge for an early end."""
     episode.reward_terms[_CRASH] -= CRASH

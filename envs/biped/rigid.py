@@ -19,7 +19,7 @@ from surefoot.envs.biped.dynamics import (
     stance_coordinates,
 )
 from surefoot.envs.biped.episode import HEIGHT, MIN_STEP, stone_overhang
-from surefoot.envs.jit import Array, Record, kernel, record
+from surefoot.envs.core.jit import Array, Record, kernel, record
 
 STICTION_SPEED = 0.02  # rad/s over which joint friction changes sign
 BISECTIONS = 40  # a touchdown is located to 2⁻⁴⁰ of a physics step

@@ -9,9 +9,9 @@ import numpy as np
 from surefoot.envs.biped.dynamics import floating_state, leg_vector
 from surefoot.envs.biped.model import biped_model, nominal_links
 from surefoot.envs.biped.settings import BipedSettings
-from surefoot.envs.jit import Array, Record, kernel
-from surefoot.envs.keywords import Range
-from surefoot.envs.settings import Scenario
+from surefoot.envs.core.jit import Array, Record, kernel
+from surefoot.envs.core.keywords import Range
+from surefoot.envs.core.settings import Scenario
 
 RATE_PERTURBATION = 5.0
 """rad/s of perturbation in each rate, for each rad in the angles."""
@@ -19,6 +19,8 @@ RATE_PERTURBATION = 5.0
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class BipedScenario(Scenario):
+    """Each number is the draw from the keyword of the same name."""
+
     load_offset: float
     mass_scale: float
     inertia_scale: float
@@ -35,6 +37,7 @@ class BipedScenario(Scenario):
 
 
 def draw_scenario(settings: BipedSettings, rng: np.random.Generator) -> BipedScenario:
+    """Draw one episode. Setting one keyword does not change what the others draw."""
     drawn = settings.draw(BipedScenario, rng)
     # These take varying numbers of draws, so each has a stream of its own.
     start_seed, stone_seed, push_seed = rng.integers(2**63, size=3).tolist()

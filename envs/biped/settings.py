@@ -3,12 +3,12 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Self, TypeAlias
 
 from surefoot.envs.biped.changed_robot import checked_mjcf
 from surefoot.envs.biped.course_file import COLUMNS, read_course
-from surefoot.envs.errors import InputError
-from surefoot.envs.keywords import (
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.keywords import (
     NON_NEGATIVE,
     POSITIVE,
     Range,
@@ -20,7 +20,7 @@ from surefoot.envs.keywords import (
     table,
     uncertain,
 )
-from surefoot.envs.settings import Settings
+from surefoot.envs.core.settings import Settings
 
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
@@ -33,7 +33,7 @@ START_PLATFORM = (-0.3, 0.0, 0.7)
 STONE_DEFAULTS = {"stone_spacing": (0.35, 0.55), "stone_width": (0.05, 0.05), "stone_rise": (0.0, 0.0)}
 
 
-def _stones(name: str, value: Any) -> Rows:
+def _stones(name: str, value: object) -> Rows:
     lines = None
     if isinstance(value, str | os.PathLike):
         name, (value, lines) = str(value), read_course(Path(value))
@@ -54,7 +54,7 @@ def _stones(name: str, value: Any) -> Rows:
     return rows
 
 
-def _pushes(name: str, value: Any) -> Rows:
+def _pushes(name: str, value: object) -> Rows:
     rows = table("start", "duration", "force")(name, value)
     for row, (start, duration, _) in enumerate(rows):
         NON_NEGATIVE(f"The start of {name}[{row}]", start)
@@ -62,7 +62,7 @@ def _pushes(name: str, value: Any) -> Rows:
     return tuple(sorted(rows))
 
 
-def _state(name: str, value: Any) -> tuple[float, ...]:
+def _state(name: str, value: object) -> tuple[float, ...]:
     state = finite_array(name, value)
     if state.shape != (14,):
         raise InputError(f"{name} must be 14 numbers, qpos and then qvel, but has shape {state.shape}.")
@@ -71,6 +71,8 @@ def _state(name: str, value: Any) -> tuple[float, ...]:
 
 @dataclasses.dataclass(frozen=True)
 class BipedSettings(Settings):
+    """The keywords of a biped task. docs/tasks.md gives each one's meaning and unit."""
+
     steps: int = keyword(10, integer(1, MAX_STEPS))
     contact: str = keyword("mujoco", choice("mujoco", "rigid"))
     mjcf: str | None = keyword(None, checked_mjcf)
@@ -110,9 +112,15 @@ class BipedSettings(Settings):
         """Any of the stone keywords turns the flat ground into stones."""
         return any(getattr(self, name) is not None for name in (*STONE_DEFAULTS, "stones"))
 
+    def nominal(self) -> Self:
+        """A policy is told which robot this is, and whether there are stones."""
+        return type(self)(mjcf=self.mjcf, stone_width=STONE_DEFAULTS["stone_width"] if self.has_stones else None)
+
     @property
     def time_limit(self) -> float:
+        """Seconds until the episode is truncated."""
         return SECONDS_PER_STEP * self.steps
 
     def stone_range(self, name: str) -> Range:
+        """A stone keyword's range, or its default if only another stone keyword is set."""
         return getattr(self, name) or STONE_DEFAULTS[name]

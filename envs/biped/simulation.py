@@ -2,29 +2,34 @@
 
 import math
 
+import mujoco
 import numpy as np
 
 from surefoot.envs.biped import judge, observation
-from surefoot.envs.biped.episode import EPISODE, REWARD_TERMS
+from surefoot.envs.biped.episode import EPISODE, OUTCOMES, REWARD_TERMS
 from surefoot.envs.biped.model import biped_model, make_links
 from surefoot.envs.biped.rigid import WORKSPACE, advance_rigid
 from surefoot.envs.biped.scenario import BipedScenario, draw_scenario
+from surefoot.envs.biped.scene import draw_forces_and_target
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.biped.terrain import Terrain, block_count
-from surefoot.envs.episode import delay_action
-from surefoot.envs.jit import Array, Record, kernel
-from surefoot.envs.simulation import Simulation
+from surefoot.envs.core.episode import delay_action
+from surefoot.envs.core.jit import Array, Record, kernel
+from surefoot.envs.core.simulation import Simulation
 
 LOAD_DENSITY = 2500.0  # kg/m³; sets the size at which the load is drawn, and nothing else
 
 
 class BipedSimulation(Simulation):
+    """RABBIT on flat ground or stones, on MuJoCo's contact or the paper's rigid plant."""
+
     system = "biped"
     settings_type = BipedSettings
     episode_type = EPISODE
     observation_size = observation.SIZE
     action_size = 4
     reward_terms = REWARD_TERMS
+    outcomes = OUTCOMES
     info_fields = (
         "steps",
         "stance",
@@ -38,7 +43,7 @@ class BipedSimulation(Simulation):
     settings: BipedSettings
 
     def __init__(self, settings: BipedSettings, size: int, threads: int = 1):
-        super().__init__(settings, biped_model(block_count(settings), settings.mjcf), size, threads)
+        super().__init__(settings, size, threads)
         self.terrain = Terrain(settings, self.plant, size)
         self._pushes = np.full((size, 1, 3), math.inf)
         self._push_column = self.plant.force_column("torso")
@@ -48,13 +53,16 @@ class BipedSimulation(Simulation):
         self._ground = nominal.geom_bodyid == 0
         self._workspace = np.zeros(1, WORKSPACE)
 
+    def nominal_model(self) -> mujoco.MjModel:
+        return biped_model(block_count(self.settings), self.settings.mjcf)
+
     def reset(self, index: int, rng: np.random.Generator) -> None:
         settings = self.settings
         scenario = draw_scenario(settings, rng)
         links = self._configure(index, scenario)
         self.terrain.lay(index, scenario.stones)
         self._schedule(index, scenario.pushes)
-        self._begin(index, scenario, scenario.initial_state, settings.time_limit, rng)
+        self.begin_episode(index, scenario, scenario.initial_state, settings.time_limit, rng)
 
         episode = self.episodes[index]
         episode["links"] = links
@@ -93,15 +101,15 @@ class BipedSimulation(Simulation):
         self._pushes[index] = math.inf
         self._pushes[index, : len(pushes)] = pushes
 
-    def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
+    def advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
         plant, episodes, column = self.plant, self.episodes, self._push_column
         _drive(episodes, ids, actions, self.delay_lines, self._pushes, plant.control, column)
-        tick = episodes, ids, self.terrain.courses, plant.control, column, plant.states, plant.sensors
+        buffers = episodes, ids, self.terrain.courses, plant.control, column, plant.states, plant.sensors
         if self.settings.contact == "rigid":
-            advance_rigid(*tick, self._workspace)
+            advance_rigid(*buffers, self._workspace)
         else:
             plant.advance(ids)
-        judge.judge_tick(*tick, self.observations, opens, closes)
+        judge.judge_control_step(*buffers, self.observations, opens, closes)
         if self.terrain.recycles:
             self.terrain.follow(episodes["steps"])
 
@@ -112,6 +120,16 @@ class BipedSimulation(Simulation):
         shown = ("steps", "min_normal_force", "max_friction_ratio", "max_slide")
         transport = float(episode["work"] / (weight * distance)) if distance > 0 else math.nan
         return {name: episode[name].item() for name in shown} | {"cost_of_transport": transport}
+
+    def trace_constants(self, index: int) -> dict[str, Array]:
+        return {"stones": self.terrain.stones(index)}
+
+    def aim_camera(self, camera: mujoco.MjvCamera, index: int) -> None:
+        state = self.episodes["state"][index]
+        camera.lookat[0], camera.lookat[2] = state[0] + 0.15, state[1] - 0.2
+
+    def annotate(self, scene: mujoco.MjvScene, data: mujoco.MjData, index: int) -> None:
+        draw_forces_and_target(scene, data, self.episodes[index], self.terrain.courses[index])
 
 
 @kernel

@@ -4,8 +4,8 @@ import numpy as np
 
 from surefoot.envs.biped.episode import HEIGHT
 from surefoot.envs.biped.settings import START_PLATFORM, BipedSettings
-from surefoot.envs.jit import Array
-from surefoot.envs.plant import Plant
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.plant import Plant
 
 WHOLE_COURSE = 20
 """A course of up to this many stones is built whole."""
@@ -39,6 +39,10 @@ class Terrain:
         if len(stones):
             self.courses[index, : len(stones) + 1] = [START_PLATFORM, *stones]
             self._place(index, 0)
+
+    def stones(self, index: int) -> Array:
+        """A copy of a slot's stones: (n, 3), or (0, 3) on flat ground."""
+        return self.courses[index, 1 : self._steps + 1 if len(self._geoms) else 1].copy()
 
     def follow(self, steps: Array) -> None:
         """Move boxes from behind each robot to ahead of it."""

@@ -2,10 +2,8 @@
 
 import math
 
-from surefoot.envs.episode import (
-    delay_action,
-)
-from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.core.episode import delay_action
+from surefoot.envs.core.jit import Array, Record, kernel
 
 CONVERTER_LEVELS = 2**15 - 1  # each side of zero
 

@@ -1,9 +1,7 @@
 """The spring-cart's episode record, and the limits that it is judged by."""
 
-from surefoot.envs.episode import (
-    SHARED_FIELDS,
-)
-from surefoot.envs.jit import record
+from surefoot.envs.core.episode import SHARED_FIELDS, SHARED_OUTCOMES
+from surefoot.envs.core.jit import record
 
 TARGET = 0.02  # m
 LIMIT = 0.01  # m
@@ -12,6 +10,8 @@ DURATION = 5.0  # s
 SETTLING_WINDOW = 2.0  # s
 ENCODER_STEP = 0.01 / 1604  # m
 
+OUTCOMES = (*SHARED_OUTCOMES, "crossed_limit", "not_settled")
+CROSSED_LIMIT, NOT_SETTLED = range(len(SHARED_OUTCOMES), len(OUTCOMES))
 REWARD_TERMS = ("reward_tracking", "reward_breach", "reward_effort")
 
 _WAVE = record(amplitude=float, hertz=float, phase=float)

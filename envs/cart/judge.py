@@ -2,24 +2,31 @@
 
 import math
 
-from surefoot.envs.cart.episode import DURATION, ENCODER_STEP, LIMIT, REWARD_TERMS, SETTLED, SETTLING_WINDOW
-from surefoot.envs.episode import (
+from surefoot.envs.cart.episode import (
     CROSSED_LIMIT,
-    DIVERGED,
+    DURATION,
+    ENCODER_STEP,
+    LIMIT,
     NOT_SETTLED,
+    REWARD_TERMS,
+    SETTLED,
+    SETTLING_WINDOW,
+)
+from surefoot.envs.core.episode import (
+    DIVERGED,
     SUCCESS,
     accept_state,
+    begin_control_step,
     breach,
-    close_tick,
     conclude,
     crash,
+    end_control_step,
     is_over,
     measure,
     note_constraint,
     note_input,
-    open_tick,
 )
-from surefoot.envs.jit import Array, Record, kernel
+from surefoot.envs.core.jit import Array, Record, kernel
 
 _TRACKING, _BREACH, _EFFORT = range(len(REWARD_TERMS))
 CROSSING_PENALTY = 1.0  # each time; without it, a brief overshoot pays, though it forfeits success
@@ -30,14 +37,14 @@ DIVERGENCE_PENALTY = 30.0
 
 
 @kernel
-def judge_tick(
+def judge_control_step(
     episodes: Array, ids: Array, control: Array, states: Array, observations: Array, opens: bool, closes: bool
 ) -> None:
-    """Judge each physics step of a tick or a part of one, then observe."""
+    """Judge each physics step of a control step or a part of one, then observe."""
     for row, index in enumerate(ids):
         episode = episodes[index]
         if opens:
-            open_tick(episode)
+            begin_control_step(episode)
         for substep in range(states.shape[1]):
             if accept_state(episode, states[row, substep]):
                 _judge_step(episode, control[row, substep, 0])
@@ -47,7 +54,7 @@ def judge_tick(
             if is_over(episode):
                 break
         if closes or is_over(episode):
-            close_tick(episode)
+            end_control_step(episode)
         _observe(episode, (substep + 1) * episode.timestep, observations[index])
 
 

@@ -2,12 +2,14 @@
 
 import dataclasses
 
-from surefoot.envs.keywords import NON_NEGATIVE, Range, keyword, number, uncertain
-from surefoot.envs.settings import Scenario, Settings
+from surefoot.envs.core.keywords import NON_NEGATIVE, Range, keyword, number, uncertain
+from surefoot.envs.core.settings import Scenario, Settings
 
 
 @dataclasses.dataclass(frozen=True)
 class CartSettings(Settings):
+    """The keywords of a cart task. docs/tasks.md gives each one's meaning and unit."""
+
     spring: Range = keyword(0, uncertain(NON_NEGATIVE))
     second_load: Range = keyword(0, uncertain(NON_NEGATIVE))
     shake: Range = keyword(0, uncertain(NON_NEGATIVE))
@@ -19,6 +21,8 @@ class CartSettings(Settings):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CartScenario(Scenario):
+    """Each number is the draw from the keyword of the same name."""
+
     spring: float
     second_load: float
     shake: float

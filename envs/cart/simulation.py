@@ -9,10 +9,10 @@ import numpy as np
 from surefoot.assets import MODELS
 from surefoot.envs.cart import judge
 from surefoot.envs.cart.drive import drive
-from surefoot.envs.cart.episode import DURATION, EPISODE, REWARD_TERMS
+from surefoot.envs.cart.episode import DURATION, EPISODE, OUTCOMES, REWARD_TERMS
 from surefoot.envs.cart.settings import CartScenario, CartSettings
-from surefoot.envs.jit import Array
-from surefoot.envs.simulation import Simulation
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.simulation import Simulation
 
 _SHOWN, _HIDDEN = 0, 3  # geom and tendon groups
 
@@ -24,17 +24,23 @@ def cart_model() -> mujoco.MjModel:
 
 
 class CartSimulation(Simulation):
+    """A driven cart, with a spring to a second one, on a table that may shake."""
+
     system = "cart"
     settings_type = CartSettings
     episode_type = EPISODE
     observation_size = 2
     action_size = 1
     reward_terms = REWARD_TERMS
+    outcomes = OUTCOMES
     info_fields = ("position", "velocity", "force")
 
     def __init__(self, settings: CartSettings, size: int, threads: int = 1):
-        super().__init__(settings, cart_model(), size, threads)
+        super().__init__(settings, size, threads)
         self._force_columns = self.plant.force_column("cart1"), self.plant.force_column("cart2")
+
+    def nominal_model(self) -> mujoco.MjModel:
+        return cart_model()
 
     def reset(self, index: int, rng: np.random.Generator) -> None:
         drawn = self.settings.draw(CartScenario, rng)
@@ -42,7 +48,7 @@ class CartSimulation(Simulation):
         scenario = CartScenario(**drawn, phases=(shake_phase, push_phase))
         start = scenario.perturbation * rng.uniform(-1, 1)
         masses = self._configure(index, scenario)
-        self._begin(index, scenario, np.array([start, start, 0.0, 0.0]), DURATION, rng)
+        self.begin_episode(index, scenario, np.array([start, start, 0.0, 0.0]), DURATION, rng)
 
         episode = self.episodes[index]
         episode["masses"] = masses
@@ -63,13 +69,17 @@ class CartSimulation(Simulation):
         plant.field("tendon_group", index)[:] = _SHOWN if scenario.spring else _HIDDEN
         return masses[1:]
 
-    def _advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
+    def advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
         plant = self.plant
         drive(self.episodes, ids, actions, self.delay_lines, plant.control, *self._force_columns)
         plant.advance(ids)
-        judge.judge_tick(self.episodes, ids, plant.control, plant.states, self.observations, opens, closes)
+        judge.judge_control_step(self.episodes, ids, plant.control, plant.states, self.observations, opens, closes)
 
     def metrics(self, index: int) -> dict[str, float]:
         episode = self.episodes[index]
         steps = int(episode["settling_steps"])
         return {"settled_position": float(episode["settling_sum"]) / steps if steps else math.nan}
+
+    def trace_constants(self, index: int) -> dict[str, Array]:
+        """Users' metrics may read `stones` on any released task."""
+        return {"stones": np.zeros((0, 3))}

@@ -1,1 +1,1 @@
-"""From whatever a user calls a policy to something that the harness can drive."""
+"""From any form of policy that a user gives to a `BatchPolicy`."""

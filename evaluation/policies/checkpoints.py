@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from surefoot.envs.errors import InputError, import_extra
-from surefoot.envs.jit import Array
+from surefoot.envs.core.errors import InputError, import_extra
+from surefoot.envs.core.jit import Array
 
 _PICKLED_CLASS = b"stable_baselines3.common.vec_env.vec_normalize"
 _CONSTRUCTOR_ARGUMENTS = ("observation_space", "action_space")
@@ -40,11 +40,12 @@ class TrainedModel:
         return self._network.predict(observation, state, episode_start, deterministic)
 
 
-def is_model(policy: Any) -> bool:
+def is_model(policy: object) -> bool:
+    """Whether it is a stable-baselines3 model, told without importing that."""
     return hasattr(policy, "get_vec_normalize_env") and hasattr(policy, "policy")
 
 
-def from_model(model: Any, normalization: Any) -> TrainedModel:
+def from_model(model: Any, normalization: object) -> TrainedModel:
     """A model in memory. One that still has its `VecNormalize` brings the statistics along."""
     name, steps = type(model).__name__, model.num_timesteps
     _refuse_surefoot_checkpoint(name, vars(model))
@@ -55,7 +56,7 @@ def from_model(model: Any, normalization: Any) -> TrainedModel:
     return TrainedModel(name, model.policy, *_read_statistics(normalization), steps)
 
 
-def from_zip(path: Path, normalization: Any) -> TrainedModel:
+def from_zip(path: Path, normalization: object) -> TrainedModel:
     """A checkpoint of any algorithm: it names its own policy class. Reading it unpickles it."""
     if not path.is_file():
         raise InputError(f"There is no file {path}.")
@@ -133,7 +134,7 @@ def _statistics_needed(name: str, reason: str) -> InputError:
     )
 
 
-def _read_statistics(normalization: Any) -> tuple[Any, str | None]:
+def _read_statistics(normalization: object) -> tuple[Any, str | None]:
     if normalization is None or normalization == "none":
         return None, None
     if not (isinstance(normalization, str | os.PathLike) and _holds_statistics(Path(normalization))):

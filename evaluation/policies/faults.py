@@ -3,9 +3,9 @@
 import traceback
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
-from surefoot.envs.errors import PolicyWarning
+from surefoot.envs.core.errors import PolicyWarning
+from surefoot.evaluation.records import PolicySummary
 
 LONGEST_TRACEBACK = 8000  # characters, from its end
 
@@ -18,7 +18,7 @@ class PolicyFault(Exception):
         self.outcome, self.text = outcome, text
 
 
-def warn_of_faults(summaries: Iterable[tuple[str, dict[str, Any]]]) -> None:
+def warn_of_faults(summaries: Iterable[tuple[str, PolicySummary]]) -> None:
     """Once for each policy whose summary has episodes that it broke itself."""
     broken = {label: summary for label, summary in summaries if "first_error" in summary}
     for label, summary in broken.items():
@@ -28,4 +28,5 @@ def warn_of_faults(summaries: Iterable[tuple[str, dict[str, Any]]]) -> None:
 
 
 def fault_of(error: Exception) -> PolicyFault:
+    """The fault for an error that a user's policy raised, with its traceback."""
     return PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:])

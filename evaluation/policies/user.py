@@ -1,61 +1,64 @@
-"""Driving a user's own policy."""
+"""Running a user's own policy."""
 
 import contextlib
+import copy
 import hashlib
 import inspect
-from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from surefoot.baselines.policy import Baseline
-from surefoot.envs.errors import InputError
-from surefoot.envs.jit import Array
-from surefoot.envs.simulation import InnerLoop, checked_action
-from surefoot.evaluation.parsing import importable_name
+from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.simulation import checked_action
+from surefoot.evaluation.config.parsing import importable_name
 from surefoot.evaluation.policies.checkpoints import TrainedModel
 from surefoot.evaluation.policies.faults import PolicyFault, fault_of
 
 
-class UserPolicy:
+class UserPolicy(BatchPolicy):
     """A callable or an object with `predict`, run on one episode at a time.
 
-    One at a time, it may keep any state that it likes, and its actions cannot depend on the batch.
+    One at a time, it may keep any state that it likes, and its actions cannot depend on the batch. Where the spaces
+    are not flat boxes, observations and actions are passed on as they are.
     """
 
-    _batched = False
-    _inner_loops: Sequence[InnerLoop] = ()
+    batched = False
 
-    def __init__(self, policy: Any, spaces: tuple[Any, Any]):
-        self.policy = policy
-        self.name = getattr(policy, "__name__", type(policy).__name__).strip("<>")
-        self.control_hz = getattr(policy, "control_hz", Baseline.control_hz)
-        self._shape = spaces[1].shape
-        self._flat = all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in spaces)
-        self._origin: dict[str, Any] | None = {"name": name} if (name := importable_name(policy)) else None
-        self._batch_of_one: bool | None = None
+    def __init__(self, policy: Any, context: EnvContext):
+        super().__init__(getattr(policy, "__name__", type(policy).__name__).strip("<>"), context)
+        self.policy, self.control_hz = policy, getattr(policy, "control_hz", self.control_hz)
+        self.origin = {"name": name} if (name := importable_name(policy)) else None
+        spaces = {"observation": context.observation_space, "action": context.action_space}
+        self._shape = context.action_space.shape or ()
+        self._flat = all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in spaces.values())
+        self._batch_of_one: bool | None = None if self._flat else False
         self._accepted = _keywords_of(policy.predict) if hasattr(policy, "predict") else set()
-        for kind, space in zip(("observation", "action"), spaces, strict=True):
+        for kind, space in spaces.items():
             shape = getattr(getattr(policy, f"{kind}_space", space), "shape", None)
             if shape != space.shape:
                 raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}.")
 
-    def _set_rate(self, control_hz: float) -> None:
-        pass
+    def allocate(self, size: int) -> None:
+        self.actions = np.empty(size, object)
 
-    def _allocate(self, size: int) -> None:
-        assert size == 1
-
-    def _begin(self, index: int, seed: int | None) -> None:
+    def begin(self, index: int, seed: int | None) -> None:
         self._seed, self._begun = seed, False
 
-    def _act(self, observations: Array, ids: Array) -> Array:
+    def act(self, observations: Array, ids: Array) -> Array:
+        """An error in the user's code, or an action that is not finite, raises `PolicyFault`."""
         try:
             if self._batch_of_one is None:
                 self._batch_of_one = self._needs_a_batch(observations)
             if not self._begun:
                 self._reset()
+            if not self._flat:
+                self.actions[0] = self._call(copy.deepcopy(observations[0]))
+                return self.actions
             action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
             action = np.asarray(self._flatten(action))
         except Exception as error:
@@ -67,15 +70,6 @@ class UserPolicy:
             return checked_action(action, self._shape)[None]
         except InputError as error:
             raise InputError(f"Policy {self.name}, episode {self._seed}: {error}") from None
-
-    def _act_freely(self, observation: Any) -> Any:
-        """For spaces that are not flat boxes, whose values are passed on as they are."""
-        try:
-            if not self._begun:
-                self._reset()
-            return self._call(observation)
-        except Exception as error:
-            raise fault_of(error) from None
 
     def _reset(self) -> None:
         self._state, self._first, self._begun = None, True, True
@@ -113,11 +107,8 @@ class UserPolicy:
             answer, self._state = answer
         return answer
 
-    def _metrics(self, index: int) -> dict[str, float]:
-        return {}
-
-    def _describe(self) -> dict[str, Any]:
-        about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self._origin}
+    def describe(self) -> JsonObject:
+        about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self.origin}
         if isinstance(self.policy, TrainedModel):
             return about | self.policy.about
         source = _source_of(self.policy)
@@ -134,7 +125,7 @@ def _source_of(policy: Any) -> str:
         return ""
 
 
-def _spelled(constant: Any) -> str:
+def _spelled(constant: object) -> str:
     """The same text in every process, and wherever in a file the code stands."""
     if inspect.iscode(constant):
         return repr((constant.co_code, constant.co_names, list(map(_spelled, constant.co_consts))))

@@ -6,15 +6,14 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-import jinja2
-import matplotlib
-from matplotlib.figure import Figure
-
-from surefoot.baselines.storage import write_whole
+from surefoot.baselines.core.storage import write_whole
 from surefoot.evaluation.report.replay import Replay
 from surefoot.evaluation.report.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STYLE: Any = {
     "font.size": 9,
@@ -33,18 +32,24 @@ _STYLE: Any = {
 
 
 class Heading(NamedTuple):
+    """The title of a section."""
+
     text: str
 
 
 class Paragraph(NamedTuple):
+    """Plain text, which is never read as markup."""
+
     text: str
 
 
 class Picture(NamedTuple):
+    """A figure, saved as PNG and PDF."""
+
     name: str
     """The stem of its files."""
     caption: str
-    figure: Figure
+    figure: "Figure"
 
 
 Block: TypeAlias = Heading | Paragraph | Table | Picture | Replay
@@ -53,6 +58,8 @@ Block: TypeAlias = Heading | Paragraph | Table | Picture | Replay
 @contextlib.contextmanager
 def report_style() -> Iterator[None]:
     """Figures are made and saved within this, which leaves the user's own settings alone."""
+    import matplotlib
+
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
@@ -60,6 +67,8 @@ def report_style() -> Iterator[None]:
 
 def write_document(folder: Path, title: str, blocks: Sequence[Block]) -> None:
     """Write `report.html`, each figure to `figures/` and each table to `tables/`."""
+    import jinja2
+
     images = {}
     for block in blocks:
         if isinstance(block, Table):
@@ -75,11 +84,12 @@ def write_document(folder: Path, title: str, blocks: Sequence[Block]) -> None:
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     kinds = [(type(block).__name__, block) for block in blocks]
-    html = pages.get_template("page.html").render(title=title, blocks=kinds, images=images)
+    scripts = dict.fromkeys(block.script for block in blocks if isinstance(block, Replay))
+    html = pages.get_template("page.html").render(title=title, blocks=kinds, images=images, scripts=scripts)
     write_whole(folder / "report.html", html.encode())
 
 
-def _save(figure: Figure, path: Path, **options: Any) -> bytes:
+def _save(figure: "Figure", path: Path, **options: Any) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:], **options)
     write_whole(path, buffer.getvalue())

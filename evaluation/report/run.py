@@ -1,76 +1,67 @@
 """The report of one evaluation."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surefoot.baselines.catalogue import EXTERNAL
+from surefoot.evaluation.records import Summary, Trace, Traces
+from surefoot.evaluation.registry import SYSTEMS
 from surefoot.evaluation.report import plots, tables
 from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture, report_style, write_document
-from surefoot.evaluation.report.replay import make_replay
-from surefoot.evaluation.trace import Trace
+from surefoot.evaluation.report.replay import make_replays
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def write_run_report(folder: Path, summary: dict[str, Any], traces: dict[tuple[str, int], Trace]) -> None:
-    with report_style():
-        blocks = _external_blocks(summary) if summary["system"] == EXTERNAL else _blocks(summary, traces)
-        write_document(folder, f"Surefoot: {summary['env']}", blocks)
-
-
-def _external_blocks(summary: dict[str, Any]) -> list[Block]:
-    return [
-        Paragraph("Every policy met the same episodes. What the environment does not report is left out."),
-        tables.results_table(summary),
-        *([tables.comparisons_table(summary)] if summary["comparisons"] else []),
-        tables.metrics_table(summary),
-        tables.settings_table(summary),
-    ]
-
-
-def _blocks(summary: dict[str, Any], traces: dict[tuple[str, int], Trace]) -> list[Block]:
+def write_run_report(folder: Path, summary: Summary, traces: Traces) -> None:
+    """Write `report.html`, with its figures and tables. What the environment does not report is left out."""
     labels = list(summary["policies"])
-    bars, axes = plots.make_figure(1, 1, 0.8 + 0.35 * len(labels), width=8)
-    plots.success_bars(axes[0, 0], summary["policies"])
-    seeds = sorted({seed for _, seed in traces})
-    seed = max(seeds, key=lambda seed: len({str(traces[label, seed]["outcome"]) for label in labels}))
-    shown = [traces[label, seed] for label in labels]
+    with report_style():
+        blocks: list[Block] = [
+            Paragraph(
+                "Every policy met the same episodes. Intervals are Wilson's. Return, cost and QP failures are "
+                "means for an episode, and an episode's failure cause is the first that occurred."
+            ),
+            tables.results_table(summary),
+        ]
+        if "success_rate" in summary["policies"][labels[0]]:
+            bars, axes = plots.make_figure(1, 1, 0.8 + 0.35 * len(labels), width=8)
+            plots.success_bars(axes[0, 0], summary["policies"])
+            blocks.append(Picture("success", "Success, with 95% intervals.", bars))
+        blocks += [tables.comparisons_table(summary)] if summary["comparisons"] else []
+        blocks += [tables.metrics_table(summary), *_one_episode(summary, traces)]
+        write_document(
+            folder, f"Surefoot: {summary['env']}", [*blocks, Heading("Settings"), tables.settings_table(summary)]
+        )
+
+
+def _one_episode(summary: Summary, traces: Traces) -> list[Block]:
+    """The traced episode on which the policies' outcomes differ most."""
+    labels = list(summary["policies"])
+    seeds = sorted({seed for _, seed in traces if all((label, seed) in traces for label in labels)})
+    if not seeds:
+        return []
+    seed = max(seeds, key=lambda seed: len({str(traces[label, seed].get("outcome")) for label in labels}))
+    draw = SYSTEMS[summary["system"]].draw_episode or _draw_actions_and_rewards
+    figure, caption = draw([traces[label, seed] for label in labels])
+    plots.add_legend(figure, labels)
     return [
-        Paragraph(
-            "Every policy met the same episodes. Intervals are Wilson's. Return, cost and QP failures are "
-            "means for an episode, and an episode's failure cause is the first that occurred."
-        ),
-        tables.results_table(summary),
-        Picture("success", "Success, with 95% intervals.", bars),
-        *([tables.comparisons_table(summary)] if summary["comparisons"] else []),
-        tables.metrics_table(summary),
         Heading(f"One episode: seed {seed}"),
-        (_biped_episode if summary["system"] == "biped" else _cart_episode)(labels, shown),
-        make_replay(summary, traces, seed),
-        Heading("Settings"),
-        tables.settings_table(summary),
+        Picture("episode", caption, figure),
+        *make_replays(summary, traces, seed),
     ]
 
 
-def _biped_episode(labels: list[str], traces: list[Trace]) -> Picture:
-    quantities = ["torque", "normal", "friction"]
-    if any("lyapunov" in trace for trace in traces):
-        quantities = ["lyapunov", *quantities, *(("far", "near") if len(traces[0]["stones"]) else ())]
-    figure, axes = plots.make_figure(len(quantities), 1, 0.6 + 1.4 * len(quantities), sharex=True)
-    for panel, quantity in zip(axes[:, 0], quantities, strict=True):
-        plots.biped_panel(panel, traces, quantity)
-    axes[-1, 0].set_xlabel("time, s")
-    plots.add_legend(figure, labels)
-    caption = "Dashed lines are limits. The forces have gaps where the judge allows for an impact."
-    return Picture("episode", caption, figure)
-
-
-def _cart_episode(labels: list[str], traces: list[Trace]) -> Picture:
-    figure, axes = plots.make_figure(3, 1, 5.4, sharex=True)
-    plots.cart_panel(axes[0, 0], traces)
-    plots.cart_panel(axes[1, 0], traces, close_up=True)
+def _draw_actions_and_rewards(traces: list[Trace]) -> tuple["Figure", str]:
+    figure, axes = plots.make_figure(2, 1, 4, sharex=True)
     for index, trace in enumerate(traces):
-        axes[2, 0].plot(trace["time"], np.ravel(trace["force"]), color=plots.colour(index))
-    axes[2, 0].set(xlabel="time, s", ylabel="force, N")
-    plots.add_legend(figure, labels)
-    return Picture("episode", "The dashed line is the limit, and the dotted one the target.", figure)
+        rewards, shade = trace.get("reward", np.zeros(0)), plots.colour(index)
+        time = trace.get("time", np.arange(len(rewards)))
+        if "action" in trace and len(rewards):
+            axes[0, 0].plot(time, trace["action"].reshape(len(time), -1)[:, 0], color=shade)
+        axes[1, 0].plot(time, rewards.cumsum(), color=shade)
+    axes[0, 0].set_ylabel("action[0]")
+    axes[1, 0].set(xlabel="time, s" if "time" in traces[0] else "step", ylabel="return so far")
+    return figure, "The action's first entry, and the sum of the rewards."

@@ -3,7 +3,7 @@
 import html
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -26,11 +26,18 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 
 
 class Table(NamedTuple):
+    """A block of a report, which also prints itself in each form."""
+
     name: str
     """The stem of its files."""
     caption: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
+
+    def without_empty_columns(self) -> "Table":
+        """Leave out each column in which nothing applies."""
+        kept = [i for i in range(len(self.header)) if any(row[i] not in ("n/a", "") for row in self.rows)]
+        return self._replace(header=[self.header[i] for i in kept], rows=[[row[i] for i in kept] for row in self.rows])
 
     def _lines(self) -> list[list[str]]:
         return [[" ".join(str(cell).split()) for cell in row] for row in (self.header, *self.rows)]

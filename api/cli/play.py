@@ -1,0 +1,39 @@
+"""Watch one episode in a window, or write it as a video."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from surefoot.cli import flags
+from surefoot.envs.core.keywords import integer
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    flags.add_env(parser)
+    parser.add_argument("--policy", required=True, metavar="NAME_OR_PATH", help=flags.POLICY_HELP)
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    parser.add_argument("--video", type=Path, metavar="FILE", help="an .mp4 or .gif to write; it needs no display")
+    parser.add_argument("--fps", type=float, default=25, help="of the video (default: 25)")
+    parser.add_argument("--size", type=int, nargs=2, metavar=("WIDTH", "HEIGHT"), help="default for a task: 640 480")
+    flags.add_normalization(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from surefoot.evaluation.config.policy_spec import PolicySpec
+    from surefoot.evaluation.plan import resolver_for
+    from surefoot.evaluation.report.video import write_video
+    from surefoot.evaluation.results.folders import make_folder
+    from surefoot.evaluation.studies.play import Player
+
+    source, size = (
+        flags.source_of(arguments),
+        arguments.size and tuple(integer(16, 8192)("--size", n) for n in arguments.size),
+    )
+    policy = resolver_for(source, arguments.normalization).resolve(PolicySpec.of(arguments.policy))
+    player = Player(source, policy, arguments.policy, arguments.seed)
+    if arguments.video:
+        make_folder(arguments.video.parent)
+        write_video(player.frames(arguments.fps, size), arguments.video, arguments.fps)
+    else:
+        player.show(size)
+    ending = f"{player.outcome} at {player.time:.2f} s"
+    print(f"{ending}. Video: {arguments.video}" if arguments.video else ending)

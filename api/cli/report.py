@@ -1,0 +1,31 @@
+"""Build a folder's report again from its stored data."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from surefoot.envs.core.errors import RunError, blaming
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR")
+
+
+def run(arguments: Namespace) -> None:
+    from surefoot.evaluation.report.run import write_run_report
+    from surefoot.evaluation.results.store import read_run
+    from surefoot.evaluation.studies.leaderboard.report import LEADERBOARD, write_leaderboard_report
+    from surefoot.evaluation.studies.paper.reproduce import MANIFEST, write_reproduction_report
+    from surefoot.evaluation.studies.sweep.report import SWEEP, write_sweep_report
+
+    folder = arguments.folder
+    with blaming(f"Making a report from the files in {folder}", RunError):
+        if (folder / MANIFEST).exists():
+            write_reproduction_report(folder)
+        elif (folder / SWEEP).exists():
+            write_sweep_report(folder)
+        elif (folder / LEADERBOARD).exists():
+            write_leaderboard_report(folder)
+        else:
+            summary, _, traces = read_run(folder)
+            write_run_report(folder, summary, traces)
+    print(f"Report: {folder / 'report.html'}")

@@ -1,0 +1,35 @@
+"""Train an agent with stable-baselines3."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from surefoot.cli import flags
+from surefoot.envs.core.errors import import_extra
+from surefoot.evaluation.config.parsing import parse_assignments
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    flags.add_env(parser)
+    parser.add_argument("--algo", default="ppo", help="ppo (the default), sac, ppo-lagrangian or ppo-residual")
+    parser.add_argument("--steps", type=float, required=True, metavar="N", help="in all, earlier runs included")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the run, not of an episode (default: 0)")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a run")
+    parser.add_argument("--filter", action="store_true", help="train under the safety filter")
+    flags.add_set(parser, "a setting of the algorithm, such as learning_rate=3e-4", "--option")
+
+
+def run(arguments: Namespace) -> None:
+    import_extra("stable_baselines3", "rl")
+    from surefoot.evaluation.results.folders import locked
+    from surefoot.training.rl.plan import TrainingPlan
+    from surefoot.training.rl.run import train
+
+    options = parse_assignments(arguments.option)
+    plan = TrainingPlan(flags.source_of(arguments), arguments.algo, arguments.seed, options, arguments.filter)
+    with locked(arguments.out):
+        curve = train(plan, arguments.steps, arguments.out)
+    cost = sum(row["total_cost"] for row in curve)
+    print(f"{curve[-1]['steps']:,} steps in {curve[-1]['seconds']:.0f} s, at a total cost of {cost:.4g}.")
+    print(f"Learning curves: {arguments.out / 'curve.png'}")
+    folder = arguments.out if len(arguments.out.parts) > 1 else f"./{arguments.out}"
+    print(f"Evaluate it with: --policy {'filtered:' if arguments.filter else ''}{folder}")

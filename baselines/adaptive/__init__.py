@@ -1,1 +1,0 @@
-"""The adaptive controller: estimators that correct the nominal models, and a planner of steps."""

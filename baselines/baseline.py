@@ -1,0 +1,153 @@
+"""A shipped policy as users call it: with `predict`, as in stable-baselines3."""
+
+import copy
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import qpsolvers
+from numpy.typing import ArrayLike, NDArray
+
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.learned.agent import AgentPolicy
+from surefoot.baselines.qp.diagnostics import Diagnostics
+from surefoot.baselines.qp.policy import QPPolicy
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.keywords import finite_array
+
+
+class Baseline:
+    """A policy that ships with Surefoot. It sees observations and nothing else.
+
+    Attributes:
+        name: As `surefoot list` shows it.
+        system: What it was made for: "biped", "cart" or "external environment".
+        control_hz: The rate at which `surefoot.evaluate` runs it.
+    """
+
+    def __init__(self, policy: BatchPolicy):
+        self._policy, self._single = policy, True
+        self.name, self.system, self.control_hz = policy.name, policy.context.system, policy.control_hz
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget the last episode. Only `random` uses the seed: row i gets `seed + i`."""
+        self._seed, self._ids = seed, np.arange(0)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: object = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.float32], None]:
+        """Choose the action for one observation, or the actions for a batch.
+
+        Args:
+            observation: Of shape (size,), or (n, size). Row i of a batch has a memory of its own.
+            state: Unused, because the policy keeps its own memory.
+            episode_start: n booleans, true for the rows whose memory is to be cleared first.
+            deterministic: Unused.
+
+        Returns:
+            The action, of shape (actions,) or (n, actions), and None in the place of a recurrent state.
+
+        Raises:
+            InputError: If the observation is not finite, or has another shape.
+        """
+        policy, observations = self._policy, finite_array("The observation", observation)
+        shape = policy.context.observation_space.shape or ()
+        self._single = observations.shape == shape
+        if not self._single and observations.shape[1:] != shape:
+            raise InputError(
+                f"{self.name} for the {self.system} takes observations of shape {shape} "
+                f"or (n, {', '.join(map(str, shape))}), not {observations.shape}."
+            )
+        observations = observations[None] if self._single else observations
+        if len(observations) != len(self._ids):
+            self._ids = np.arange(len(observations))
+            policy.allocate(len(observations))
+            for index in range(len(observations)):
+                policy.begin(index, None if self._seed is None else self._seed + index)
+        elif episode_start is not None:
+            for index in np.flatnonzero(episode_start).tolist():
+                policy.begin(index, None)
+        actions = policy.act(observations, self._ids)
+        for loop in policy.inner_loops:
+            actions = loop.adjust(observations, actions, self._ids)
+        actions = actions.astype(np.float32)
+        return (actions[0] if self._single else actions), None
+
+    def __repr__(self) -> str:
+        return f"<{self.name} for the {self.system}>"
+
+
+class TunedBaseline(Baseline):
+    """A controller that has parameters."""
+
+    @property
+    def parameters(self) -> JsonObject:
+        """Every gain and bound in force, as `make_baseline` takes them."""
+        return self._policy.parameters
+
+
+class QPBaseline(TunedBaseline):
+    """A QP controller, or `io-pd`. What describes the last step raises `InputError` before the first."""
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """What the last call to `predict` computed."""
+        fields = (policy := self._after_a_step()).diagnostics(policy.qp_data)
+        return Diagnostics(*(field[0] for field in fields)) if self._single else fields
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        """The adaptive controller's `load` in kg, `force` in N and, on the biped, `load_offset` in m."""
+        estimates = (policy := self._after_a_step()).model.estimates(policy.memories)
+        return {name: rows[0] if self._single else rows for name, rows in estimates.items()}
+
+    def problem(self, index: int = 0) -> qpsolvers.Problem:
+        """The QP of a row's last step, in x = (μ, δ), before any loosening, under the present bounds."""
+        return self._after_a_step().problem(index)
+
+    def set_bounds(self, **bounds: ArrayLike) -> None:
+        """Change `clf_bounds`, `barrier_bounds` or `contact_bounds`, each (Δ1max, Δ2max), from the next step on."""
+        policy = cast(QPPolicy, self._policy)
+        for key in bounds.keys() - policy.terms.bounds:
+            policy.terms.refuse_unused(self.name, bounds)
+            raise unknown(f"bounds of {self.name}", key, policy.terms.bounds)
+        policy.update(bounds)
+
+    def _after_a_step(self) -> QPPolicy:
+        if not len(self._ids):
+            raise InputError("There has been no step since the last reset. Call predict first.")
+        return cast(QPPolicy, self._policy)
+
+
+class AgentBaseline(Baseline):
+    """A trained agent."""
+
+    @property
+    def about(self) -> JsonObject:
+        """How it was trained. docs/rl.md lists the keys."""
+        return cast(AgentPolicy, self._policy).about
+
+
+if TYPE_CHECKING:
+
+    class AnyBaseline(QPBaseline, AgentBaseline):
+        """Which attributes a baseline has depends on its name, so a type checker is told of them all."""
+
+
+def as_baseline(policy: BatchPolicy) -> "AnyBaseline":
+    """Wrap a policy for a user's own loop."""
+    kinds = ((QPPolicy, QPBaseline), (AgentPolicy, AgentBaseline))
+    plain = TunedBaseline if policy.parameters else Baseline
+    return cast("AnyBaseline", next((wrapper for kind, wrapper in kinds if isinstance(policy, kind)), plain)(policy))
+
+
+def copy_policy(baseline: Baseline) -> BatchPolicy:
+    """A copy of the policy within, under the name and the rate that the user has left on the baseline."""
+    policy = copy.deepcopy(baseline._policy)
+    policy.name, policy.control_hz = baseline.name, baseline.control_hz
+    return policy

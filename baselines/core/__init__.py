@@ -1,0 +1,1 @@
+"""What all controllers share: the policy interface, presets and stored files."""

@@ -1,0 +1,80 @@
+"""The one interface through which Surefoot runs every policy."""
+
+import abc
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.simulation import InnerLoop
+
+
+class BatchPolicy(abc.ABC):
+    """Acts in several episodes at once. Row i of every array is slot i, which has a memory of its own.
+
+    A run calls `set_rate` and `allocate` once, `begin` before each episode, and `act` at each step.
+    """
+
+    control_hz: float = 100
+    """The rate at which it runs, unless the user chooses one."""
+    needs_its_rate = True
+    """Whether it was tuned for that rate, so that a slower environment earns a warning."""
+    batched = True
+    """Whether it may be given more than one slot."""
+    inner_loops: Sequence[InnerLoop] = ()
+    """What stands between its actions and the motors, such as the safety filter."""
+    origin: JsonObject | None = None
+    """How an experiment file would name it, if its name and parameters do not."""
+
+    def __init__(self, name: str, context: EnvContext):
+        self.name, self.context = name, context
+
+    @property
+    def parameters(self) -> JsonObject:
+        """Every setting in force, as its controller's factory takes them."""
+        return {}
+
+    def set_rate(self, control_hz: float) -> None:  # noqa: B027
+        """Tell it how often `act` will be called."""
+
+    def use_one_rate(self) -> None:  # noqa: B027
+        """The user chose the rate, so a controller beneath this policy must not run faster than it."""
+
+    def allocate(self, size: int) -> None:
+        """Make `size` slots, and the buffer `actions` that `act` may fill."""
+        self.actions = np.zeros((size, *(self.context.action_space.shape or ())), np.float32)
+
+    def begin(self, index: int, seed: int | None) -> None:  # noqa: B027
+        """Forget a slot's last episode. The seed is for the policy's own random numbers."""
+
+    @abc.abstractmethod
+    def act(self, observations: Array, ids: Array) -> Array:
+        """Choose actions in the slots `ids`. The observations and the result have a row for every slot."""
+
+    def metrics(self, index: int) -> dict[str, float]:
+        """Its own columns of `episodes.csv`, for a slot's episode."""
+        return {}
+
+    def snapshot(self, index: int) -> Any:
+        """A copy of what it computed for a slot in the last `act`, for a trace."""
+        return None
+
+    def series(self, snapshots: Sequence[Any]) -> dict[str, Array]:
+        """Its own arrays of a trace, from an episode's snapshots."""
+        return {}
+
+    def describe(self) -> JsonObject:
+        """What a run's summary says of it. Two built-in policies with the same description act alike."""
+        return {"baseline": self.name, "parameters": self.parameters} | ({"origin": self.origin} if self.origin else {})
+
+    def refuse_other(self, context: EnvContext) -> None:
+        """Raise `InputError` unless it was made for that system and those shapes."""
+        if (self.context.system, self.context.shapes) != (context.system, context.shapes):
+            raise InputError(
+                f"{self.name} was made for the {self.context.system}, with observations of shape "
+                f"{self.context.shapes[0]}, but the task is the {context.system}'s, with {context.shapes[0]}."
+            )

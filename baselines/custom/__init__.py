@@ -1,0 +1,1 @@
+"""The controllers on a user's own system."""

@@ -1,0 +1,85 @@
+"""What a QP controller asks of its nominal model, which is all that it knows of its plant."""
+
+import abc
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Self
+
+import numpy as np
+
+from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.presets import with_preset
+from surefoot.baselines.qp.parameters import Parameters
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array, record
+
+
+class NominalModel(abc.ABC):
+    """Turns observations into the system's half of the QP's data. `data.py` describes that record."""
+
+    parameters_type: ClassVar[type[Parameters]] = Parameters
+    defaults: ClassVar[Mapping[str, object]] = {}
+    """Its own defaults, beneath any preset."""
+    has_ground: ClassVar[bool] = False
+    """Whether its constraints are those of ground contact, which the controllers named `-c` and `-rc` keep."""
+    memory_type: ClassVar[np.dtype] = record(planned=bool)
+    """What a slot keeps between steps. All zeros is a fresh start."""
+
+    control_hz: float
+    input_limit: float
+    """The force or torque of an action of 1."""
+    outputs: int
+    barriers: int
+    constraints: int
+    first_order: Sequence[bool] | bool = False
+    direct_barriers: Sequence[bool] | bool = False
+    """Which outputs, and which barriers, have relative degree one."""
+    barrier_rows: tuple[int, ...] | None = None
+    """Whose parameters each barrier takes, if a user has added one."""
+
+    def __init__(self, context: EnvContext, parameters: Parameters):
+        self.parameters = parameters
+
+    @classmethod
+    def default_preset(cls, context: EnvContext) -> str | None:
+        """The shipped preset that the paper's controllers share on such a task."""
+        return None
+
+    @classmethod
+    def load(cls, name: str, context: EnvContext, overrides: Mapping[str, object]) -> Self:
+        """Make the model for the controller `name`, from its defaults, its preset and a user's overrides."""
+        given = with_preset(overrides, context.system, cls.default_preset(context))
+        barrier = given.pop("extra_barrier", None)
+        model = cls(context, cls.parameters_type.parse({**cls.defaults, **given}))
+        if barrier is not None:
+            model.add_barrier(barrier)
+        return model
+
+    def add_barrier(self, barrier: object) -> None:
+        """Take a user's `extra_barrier`."""
+        raise InputError("extra_barrier does not work on this system.")
+
+    def refuse_missing(self, name: str, tracks: bool) -> None:  # noqa: B027
+        """Raise `InputError` if it lacks the outputs that a controller tracks, or else the barriers of a filter."""
+
+    @abc.abstractmethod
+    def linearise(self, observations: Array, ids: Array, memories: Array, qp_data: Array) -> None:
+        """For a controller: fill the outputs, the input map, the barriers and the constraints of the slots `ids`."""
+
+    @abc.abstractmethod
+    def linearise_around(self, observations: Array, ids: Array, qp_data: Array) -> None:
+        """For a safety filter: fill the barriers and constraints, for u = the data's `feedforward` + μ."""
+
+    def to_unit_range(self, actions: Array) -> Array:
+        """The environment's actions, scaled to the ±1 that the QP works in."""
+        return actions
+
+    def from_unit_range(self, scaled: Array) -> Array:
+        """The inverse of `to_unit_range`."""
+        return scaled
+
+    def set_rate(self, control_hz: float) -> None:  # noqa: B027
+        """For a model that needs the length of a step, and cannot read it from the observations."""
+
+    def estimates(self, memories: Array) -> dict[str, Array]:
+        """What it has learnt of each slot's plant."""
+        return {}

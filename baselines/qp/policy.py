@@ -1,0 +1,134 @@
+"""The model-based baselines, as policies."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import qpsolvers
+
+from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.qp.active_set import solve, workspace_type
+from surefoot.baselines.qp.backends import COMPILED, FALLBACK, solve_with
+from surefoot.baselines.qp.config import BOUNDS, Terms, make_config
+from surefoot.baselines.qp.data import data_type
+from surefoot.baselines.qp.diagnostics import Diagnostics, diagnose
+from surefoot.baselines.qp.model import NominalModel
+from surefoot.baselines.qp.problem import FAILED, INFEASIBLE, SOLVED, UNSOLVED, to_qpsolvers
+from surefoot.baselines.qp.relaxation import relax
+from surefoot.baselines.qp.step import act, build_problem, linear_feedback, solve_and_act
+from surefoot.envs.core.jit import Array, record
+
+
+class QPPolicy(BatchPolicy):
+    """A QP controller of the paper, or `io-pd`.
+
+    Attributes:
+        gains: The checked parameters. `qp_config` holds them for the kernels.
+        qp_data: Each slot's record of its last step.
+        memories: What the model keeps for each slot between steps.
+    """
+
+    def __init__(self, name: str, context: EnvContext, terms: Terms, model: NominalModel):
+        super().__init__(name, context)
+        model.refuse_missing(name, tracks=terms.slacks > 0)
+        self.terms, self.model, self.gains, self.control_hz = terms, model, model.parameters, model.control_hz
+        self._data_type = data_type(model.outputs, model.barriers, model.constraints)
+        problem = self._data_type["problem"]
+        self._scratch = np.zeros(1, record(spare=problem, work=workspace_type(problem)))
+        self.update({})
+
+    @property
+    def parameters(self) -> JsonObject:
+        unused = [name for name in BOUNDS if name not in self.terms.bounds]
+        unused += [] if self.terms.bounds else ["bound_scale"]
+        return {name: value for name, value in self.gains.as_dict().items() if name not in unused}
+
+    @property
+    def unused(self) -> list[str]:
+        """The parameters of the terms that it lacks, which have no effect."""
+        unused = [
+            *(() if self.terms.barriers else self.gains.of_barriers),
+            *(() if self.terms.constraints else self.gains.of_constraints),
+        ]
+        return unused if self.terms.optimise else [*unused, "slack_weight"]
+
+    def update(self, changes: JsonObject) -> None:
+        """Change parameters that the model does not read, such as the bounds, from the next step on."""
+        gains = dataclasses.replace(self.gains, **changes) if changes else self.gains
+        self.qp_config, self.gains = make_config(self.terms, gains, self.model), gains
+
+    def diagnostics(self, qp_data: Array) -> Diagnostics:
+        """What those records say, with a row for each."""
+        return diagnose(qp_data, self.terms.slacks, self.model.has_ground)
+
+    def problem(self, index: int) -> qpsolvers.Problem:
+        """The QP of a slot's last step, before any loosening, under the present bounds."""
+        data = self.qp_data[[index]][0]
+        build_problem(data, self.qp_config[0])
+        return to_qpsolvers(data["problem"])
+
+    def set_rate(self, control_hz: float) -> None:
+        self.model.set_rate(control_hz)
+
+    def allocate(self, size: int) -> None:
+        super().allocate(size)
+        self.qp_data, self.memories = np.zeros(size, self._data_type), np.zeros(size, self.model.memory_type)
+
+    def begin(self, index: int, seed: int | None) -> None:
+        self.memories[index] = 0
+        for field in ("totals", "action", "output", "output_rate"):
+            self.qp_data[field][index] = 0
+        self.qp_data["totals"]["min_distance"][index] = math.inf
+
+    def act(self, observations: Array, ids: Array) -> Array:
+        self.model.linearise(observations, ids, self.memories, self.qp_data)
+        return self.model.from_unit_range(self._solve(ids))
+
+    def _solve(self, ids: Array) -> Array:
+        compiled = self.gains.solver == COMPILED
+        if solve_and_act(self.qp_data, ids, self.qp_config, compiled, self._scratch, self.actions):
+            for index in ids[self.qp_data["status"][ids] == UNSOLVED].tolist():
+                self._hand_over(index, FALLBACK if compiled else self.gains.solver)
+        return self.actions
+
+    def _hand_over(self, index: int, solver: str) -> None:
+        """Finish a slot's step with a qpsolvers back end."""
+        data, config, scratch = self.qp_data[index], self.qp_config[0], self._scratch[0]
+        problem, data["status"] = data["problem"], SOLVED
+        if not solve_with(solver, problem):
+            # A back end does not say why it found nothing, so the compiled solver has to confirm infeasibility.
+            data["status"] = INFEASIBLE if solve(problem, scratch["work"]) == INFEASIBLE else FAILED
+            if relax(problem, scratch["spare"], scratch["work"]):
+                solve_with(solver, problem)
+            else:
+                data["status"] = FAILED
+                linear_feedback(data, config)
+        act(data, config, self.actions[index])
+        if data["status"] == FAILED:
+            message = f"{solver} failed on a QP of {self.name}, so that tick's action is not the optimal one."
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+
+    def describe(self) -> JsonObject:
+        own = {"extra_barrier": True, "own_code": True} if self.model.barrier_rows else {}
+        return super().describe() | own
+
+    def metrics(self, index: int) -> dict[str, float]:
+        totals = self.qp_data["totals"][index]
+        return {
+            "min_barrier": float(totals["min_distance"]),
+            "tracking_error": math.sqrt(totals["squared_error"] / max(totals["ticks"], 1)),
+            "qp_failures": int(totals["infeasible"] + totals["failed"]),
+            "solver_failures": int(totals["failed"]),
+        }
+
+    def snapshot(self, index: int) -> bytes:
+        return bytes(self.qp_data[index].tobytes())
+
+    def series(self, snapshots: Sequence[bytes]) -> dict[str, Array]:
+        seen = self.diagnostics(np.frombuffer(b"".join(snapshots), self._data_type))
+        shown = {name: getattr(seen, name) for name in ("lyapunov", "slacks", "distances", "barriers")}
+        return shown | {"solved": seen.status == "solved"}

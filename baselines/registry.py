@@ -1,0 +1,108 @@
+"""The controllers by name, and what they know of each system."""
+
+import dataclasses
+from collections.abc import Mapping
+
+from surefoot.baselines.core.context import EXTERNAL, EnvContext
+from surefoot.baselines.core.controller import ControllerUnit
+from surefoot.baselines.core.features import Features
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.qp.config import BOUNDS, Terms
+from surefoot.baselines.qp.filter import QPFilter
+from surefoot.baselines.qp.model import NominalModel
+from surefoot.baselines.qp.policy import QPPolicy
+from surefoot.baselines.trivial import ZeroPolicy, make_random
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.units import Registry
+
+
+@dataclasses.dataclass(frozen=True)
+class SystemUnit:
+    """A system's part of this layer. Without a model, it has no QP controllers and no safety filter."""
+
+    model: type[NominalModel] | None = None
+    adaptive_model: type[NominalModel] | None = None
+    features: type[Features] = Features
+
+
+SYSTEMS: Registry[SystemUnit] = Registry(
+    "system",
+    {
+        "biped": "surefoot.baselines.biped.unit:UNIT",
+        "cart": "surefoot.baselines.cart.unit:UNIT",
+        EXTERNAL: "surefoot.baselines.custom.unit:UNIT",
+    },
+    default=SystemUnit(),
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class QPUnit(ControllerUnit):
+    """A choice of the QP's terms. It serves each system whose model has what those terms need."""
+
+    terms: Terms
+    adaptive: bool = False
+    """The adaptive controller has its own model, and takes the contact constraints only where there are any."""
+
+    def model_type(self, system: str) -> type[NominalModel] | None:
+        """The class of its nominal model of a system."""
+        return SYSTEMS[system].adaptive_model if self.adaptive else SYSTEMS[system].model
+
+    def serves(self, system: str) -> bool:
+        model = self.model_type(system)
+        return model is not None and (model.has_ground or self.adaptive or not self.terms.constraints)
+
+    def make(self, context: EnvContext, overrides: Mapping[str, object]) -> QPPolicy:
+        model = self.model_type(context.system)
+        assert model is not None
+        terms = self.terms if model.has_ground else self.terms.without_contact()
+        terms.refuse_unused(self.name, overrides)
+        return QPPolicy(self.name, context, terms, model.load(self.name, context, overrides))
+
+
+_CLF, _BARRIER, _CONTACT = BOUNDS
+_EVERY_TERM = Terms(barriers=True, constraints=True, bounds=BOUNDS)
+_QP_TERMS = {
+    "clf-qp": ("CLF-QP", Terms()),
+    "clf-qp-c": ("CLF-QP with constraints", Terms(constraints=True)),
+    "cbf-clf-qp": ("CBF-CLF-QP", Terms(barriers=True)),
+    "cbf-clf-qp-c": ("CBF-CLF-QP with constraints", Terms(barriers=True, constraints=True)),
+    "robust-clf-qp": ("robust CLF-QP", Terms(bounds=(_CLF,))),
+    "robust-clf-qp-c": ("robust CLF-QP with nominal constraints", Terms(constraints=True, bounds=(_CLF,), slacks=2)),
+    "robust-clf-qp-rc": ("robust CLF-QP with robust constraints", Terms(constraints=True, bounds=(_CLF, _CONTACT))),
+    "robust-cbf-clf-qp": ("robust CBF-CLF-QP", Terms(barriers=True, bounds=(_CLF, _BARRIER))),
+    "robust-cbf-clf-qp-rc": ("robust CBF-CLF-QP with robust constraints", _EVERY_TERM),
+}
+_UNITS = [
+    *(QPUnit(name, summary, terms=terms) for name, (summary, terms) in _QP_TERMS.items()),
+    QPUnit(
+        "adaptive-cbf-clf-qp",
+        "the same with an estimated model and planned steps; not in the paper",
+        terms=_EVERY_TERM,
+        adaptive=True,
+    ),
+    QPUnit("io-pd", "input-output linearisation with linear feedback", terms=Terms(optimise=False)),
+    ControllerUnit("zero", "no action", factory=ZeroPolicy),
+    ControllerUnit("random", "uniform random actions", factory=make_random),
+]
+CONTROLLERS: Registry[ControllerUnit] = Registry("baseline", {unit.name: unit for unit in _UNITS})
+
+
+def controllers_for(system: str) -> list[str]:
+    """The names of those that serve a system."""
+    return [name for name in CONTROLLERS if CONTROLLERS[name].serves(system)]
+
+
+def make_controller(name: str, context: EnvContext, overrides: Mapping[str, object]) -> BatchPolicy:
+    """Make a controller by name. An unknown name, system or parameter raises `InputError`."""
+    if not CONTROLLERS[name].serves(context.system):
+        working = ", ".join(controllers_for(context.system))
+        raise InputError(f"{name} does not work on the {context.system}. These work there: {working}.")
+    return CONTROLLERS[name].make(context, overrides)
+
+
+def make_filter(context: EnvContext, overrides: Mapping[str, object]) -> QPFilter:
+    """Make the safety filter, with overrides of its preset."""
+    if (model := SYSTEMS[context.system].model) is None:
+        raise InputError(f"The safety filter needs a nominal model, and the {context.system} has none.")
+    return QPFilter(context, model.load("The safety filter", context, overrides), overrides)

@@ -1,0 +1,1 @@
+"""What all systems share: the plant, the episode record, keywords, errors and compiled kernels."""

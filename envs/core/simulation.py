@@ -1,0 +1,188 @@
+"""A batch of episodes of one task. Single and vector environments and the harness all run on it."""
+
+import abc
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Protocol
+
+import gymnasium as gym
+import mujoco
+import numpy as np
+
+from surefoot.envs.core.episode import STATE_LIMIT, SUCCESS
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.keywords import finite_array
+from surefoot.envs.core.plant import Plant
+from surefoot.envs.core.settings import Scenario, Settings
+
+
+class InnerLoop(Protocol):
+    """Something between a policy and the motors, which may run faster than the policy."""
+
+    control_hz: float
+
+    def set_rate(self, control_hz: float) -> None:
+        """Tell it how often it will be called, which may be more often than it asks."""
+
+    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        """The actions to apply in place of the given ones. All but `ids` have a row for every slot."""
+
+
+class Simulation(abc.ABC):
+    """Holds `size` slots, each with a plant, a scenario and an episode record.
+
+    A slot's episode depends on its generator and its actions alone, never on the other slots. A system is a
+    subclass that sets the class attributes, and writes the abstract methods.
+    """
+
+    system: ClassVar[str]
+    settings_type: ClassVar[type[Settings]]
+    episode_type: ClassVar[np.dtype]
+    observation_size: ClassVar[int]
+    action_size: ClassVar[int]
+    outcomes: ClassVar[tuple[str, ...]]
+    """The names of the codes in the record's `outcome`, beginning with `SHARED_OUTCOMES`."""
+    reward_terms: ClassVar[tuple[str, ...]]
+    info_fields: ClassVar[tuple[str, ...]]
+    """The fields of the episode record that `info` shows, beyond those that all systems have."""
+
+    def __init__(self, settings: Settings, size: int, threads: int = 1):
+        self.settings = settings
+        self.size = size
+        self._substeps = settings.substeps
+        self.plant = Plant(self.nominal_model(), size, threads, settings.substeps, settings.timestep)
+        self.episodes = np.zeros(size, self.episode_type)
+        self._shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
+        self._shown_type = self.episode_type[[*self._shown, "outcome", "reward_terms"]]
+        self._outcome_names = np.array(self.outcomes, dtype=object)
+        self.observations = np.zeros((size, self.observation_size))
+        self.scenarios: dict[int, Scenario] = {}
+        self.inner_loops = ()
+        longest_delay = round(settings.action_delay[1] / settings.timestep)
+        self.delay_lines = np.zeros((size, longest_delay + 1, self.action_size))
+
+    @property
+    def inner_loops(self) -> Sequence[InnerLoop]:
+        """What stands between the actions and the motors, outermost first."""
+        return self._inner_loops
+
+    @inner_loops.setter
+    def inner_loops(self, loops: Sequence[InnerLoop]) -> None:
+        """Split a control step into the fewest parts that are whole physics steps, and give each loop its rate."""
+        rate, substeps = self.settings.control_hz, self._substeps
+        least = math.ceil(max((loop.control_hz for loop in loops), default=rate) / rate)
+        self._parts = next((n for n in range(least, substeps) if substeps % n == 0), substeps)
+        self._inner_loops = loops
+        for loop in loops:
+            loop.set_rate(self._parts * rate)
+
+    @abc.abstractmethod
+    def nominal_model(self) -> mujoco.MjModel:
+        """The model for these settings, before an episode's draws. The plant copies it."""
+
+    @abc.abstractmethod
+    def reset(self, index: int, rng: np.random.Generator) -> None:
+        """Draw a scenario, and start its episode in a slot."""
+
+    def step(self, actions: Array, ids: Array) -> None:
+        """Run one control step in the slots `ids`, which are in rising order. `actions` has a row for every slot.
+
+        Inner loops split the step into equal parts, and adjust the held actions from a fresh observation in each.
+        """
+        parts = self._parts
+        if self.plant.control.shape[1] * parts != self._substeps:
+            self.plant.set_substeps(self._substeps // parts)
+        for part in range(parts):
+            if part and not len(ids := ids[~self.over()[ids]]):
+                break
+            adjusted = actions
+            for loop in self._inner_loops:
+                adjusted = loop.adjust(self.observations, adjusted, ids)
+            self.advance(adjusted, ids, part == 0, part == parts - 1)
+
+    @abc.abstractmethod
+    def advance(self, actions: Array, ids: Array, opens: bool, closes: bool) -> None:
+        """Run, judge and observe a part of a control step, which may be its first, its last or both."""
+
+    def metrics(self, index: int) -> dict[str, float]:
+        """The system's own columns of `episodes.csv`, for a slot's episode."""
+        return {}
+
+    def trace_constants(self, index: int) -> dict[str, Array]:
+        """The system's own arrays that a trace holds once, and not for each step."""
+        return {}
+
+    def aim_camera(self, camera: mujoco.MjvCamera, index: int) -> None:  # noqa: B027
+        """Move the model's default camera, for a picture of a slot."""
+
+    def annotate(self, scene: mujoco.MjvScene, data: mujoco.MjData, index: int) -> None:  # noqa: B027
+        """Add to a picture what the model does not show, such as forces."""
+
+    def begin_episode(
+        self, index: int, scenario: Scenario, state: Array, duration: float, rng: np.random.Generator
+    ) -> None:
+        """Apply the part of a scenario that all systems have. The rest of the model must be set."""
+        plant, timestep = self.plant, self.settings.timestep
+        gear = plant.field("actuator_gear", index)
+        gear[:] = plant.nominal.actuator_gear * scenario.motor_strength
+        plant.update_constants(index)
+        plant.restart(index, state)
+
+        self.scenarios[index] = scenario
+        self.delay_lines[index] = 0
+        self.episodes[index : index + 1].view(np.uint8)[:] = 0
+        episode = self.episodes[index]
+        episode["state"] = state
+        episode["timestep"] = timestep
+        episode["step_limit"] = math.ceil(duration / timestep - 1e-6)
+        episode["min_margin"] = math.inf
+        episode["actuator_limit"] = gear[0, 0]
+        episode["delay_steps"] = round(scenario.action_delay / timestep)
+        episode["position_noise"] = scenario.position_noise
+        episode["velocity_noise"] = scenario.velocity_noise
+        episode["noise_state"] = rng.integers(2**63)
+
+    def set_state(self, index: int, state: Array) -> None:
+        """Put a slot's plant in another state, (qpos, qvel). The episode goes on from there."""
+        state = np.where(np.isfinite(state), state, 2 * STATE_LIMIT)  # diverges at the next step, in finite numbers
+        self.episodes["state"][index] = state
+        self.plant.set_state(index, state)
+
+    def over(self) -> Array:
+        """Which slots hold a finished episode."""
+        return self.episodes["terminated"] | self.episodes["truncated"]
+
+    def info(self) -> dict[str, Array]:
+        """Gymnasium's `info`, as fresh arrays with a row for each slot."""
+        episodes = self.episodes
+        info = {name: episodes[name].copy() for name in self._shown}
+        info["outcome"] = self._outcome_names[episodes["outcome"]]
+        info["is_success"] = episodes["outcome"] == SUCCESS
+        info.update(zip(self.reward_terms, episodes["reward_terms"].T.copy(), strict=True))
+        return info
+
+    def lone_info(self) -> dict[str, Any]:
+        """The same for a batch of one, in Python's numbers. Copying the record once is quicker than by field."""
+        fields: Any = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
+        *values, outcome, terms = fields
+        info = dict(zip(self._shown, values, strict=True))
+        info["outcome"], info["is_success"] = self.outcomes[outcome], outcome == SUCCESS
+        info.update(zip(self.reward_terms, terms.tolist(), strict=True))
+        return info
+
+    @classmethod
+    def spaces(cls) -> tuple[gym.spaces.Box, gym.spaces.Box]:
+        """One slot's observation and action spaces."""
+        return (
+            gym.spaces.Box(-STATE_LIMIT, STATE_LIMIT, (cls.observation_size,), np.float64),
+            gym.spaces.Box(-1.0, 1.0, (cls.action_size,), np.float32),
+        )
+
+
+def checked_action(action: object, shape: tuple[int, ...]) -> Array:
+    """An action as float64, refused if it is not finite or has another shape."""
+    array = finite_array("The action", action)
+    if array.shape != shape:
+        raise InputError(f"The action must have shape {shape}, not {array.shape}.")
+    return array

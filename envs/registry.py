@@ -1,0 +1,91 @@
+"""The systems, and the table of tasks. An id is a system and a named set of its keywords."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import gymnasium as gym
+
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.units import Registry
+
+if TYPE_CHECKING:  # these load MuJoCo and Numba, which `import surefoot` must not
+    from surefoot.envs.core.settings import Settings
+    from surefoot.envs.core.simulation import Simulation
+
+SYSTEMS: "Registry[type[Simulation]]" = Registry(
+    "system",
+    {
+        "biped": "surefoot.envs.biped.simulation:BipedSimulation",
+        "cart": "surefoot.envs.cart.simulation:CartSimulation",
+    },
+)
+NAMESPACE = "surefoot/"
+FIRST_TRAINING_SEED = 1_000_000
+"""Tuning and training use seeds from here up. Results are reported on those below."""
+
+
+class Task(NamedTuple):
+    """One row of the table: the system's name, a line for `surefoot list`, and the keywords that it sets."""
+
+    system: str
+    summary: str
+    keywords: Mapping[str, object]
+
+    def settings(self, keywords: Mapping[str, object] | None = None) -> "Settings":
+        """The task's checked settings, with a user's keywords on top. A bad one raises `InputError`."""
+        return SYSTEMS[self.system].settings_type.parse({**self.keywords, **(keywords or {})})
+
+
+_LOAD = {"load": (5.0, 15.0)}
+_STONES = {"stone_spacing": (0.35, 0.55), "stone_width": 0.05}
+_HARD = {
+    "steps": 20,
+    "stone_spacing": (0.25, 0.70),
+    "stone_width": 0.04,
+    "stone_rise": (-0.05, 0.05),
+    "load": (0.0, 30.0),
+    "load_offset": (-0.05, 0.05),
+    "push": (0.0, 30.0),
+}
+_COUPLED = {"load": 2.0, "spring": 175.0, "second_load": 2.0}
+_RANDOM = {
+    "load": (0.0, 2.0),
+    "spring": (0.0, 175.0),
+    "second_load": (0.0, 2.0),
+    "shake": (0.0, 0.5),
+    "push": (0.0, 1.0),
+}
+
+TASKS = {
+    "Biped-v0": Task("biped", "10 steps on flat ground", {}),
+    "BipedLoad-v0": Task("biped", "flat ground, with 5 to 15 kg on the torso", _LOAD),
+    "BipedPush-v0": Task("biped", "flat ground, with pushes of up to 60 N", {"push": (0.0, 60.0)}),
+    "BipedStones-v0": Task("biped", "10 stones, 5 cm wide and 0.35 to 0.55 m apart", _STONES),
+    "BipedStonesLoad-v0": Task("biped", "the stones, with 5 to 15 kg", _STONES | _LOAD),
+    "BipedStonesHard-v0": Task("biped", "20 uneven stones, an offset load of up to 30 kg, pushes", _HARD),
+    "SpringCart-v0": Task("cart", "case 1: the nominal cart", {}),
+    "SpringCartLoad-v0": Task("cart", "case 2: loaded", {"load": 2.0}),
+    "SpringCartShake-v0": Task("cart", "case 3: loaded, table shaken", {"load": 2.0, "shake": 0.5}),
+    "SpringCartCoupled-v0": Task("cart", "case 4: loaded, with a spring to a loaded second cart", _COUPLED),
+    "SpringCartCoupledShake-v0": Task("cart", "case 5: case 4, table shaken", _COUPLED | {"shake": 0.5}),
+    "SpringCartCoupledPush-v0": Task("cart", "case 6: case 4, second cart pushed", _COUPLED | {"push": 1.0}),
+    "SpringCartRandom-v0": Task("cart", "loads, spring and disturbances drawn each episode", _RANDOM),
+}
+
+
+def register_task(name: str, task: Task) -> None:
+    """Add a task to the table, and to Gymnasium as `surefoot/NAME`. Data sets store these entry points."""
+    TASKS[name] = task
+    entry_points = "surefoot.envs.single:SingleEnv", "surefoot.envs.vector:BatchEnv"
+    keywords = {"system": task.system, **task.keywords}
+    gym.register(NAMESPACE + name, entry_points[0], vector_entry_point=entry_points[1], kwargs=keywords)
+
+
+def task_name(env_id: str) -> str:
+    """The key in `TASKS` of an id, with or without the namespace. Any other id raises `InputError`."""
+    name = env_id.removeprefix("surefoot:").removeprefix(NAMESPACE)
+    if name not in TASKS and env_id in gym.registry:
+        raise InputError(f"This needs one of Surefoot's tasks, unlike {env_id}. `evaluate` takes any environment.")
+    if name not in TASKS:
+        raise unknown("environment", env_id, TASKS)
+    return name

@@ -1,0 +1,1 @@
+"""Pictures of an episode, off screen or in MuJoCo's viewer."""

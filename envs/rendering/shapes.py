@@ -1,0 +1,25 @@
+"""Shapes that a system can add to a picture. Lengths are in metres, in the world's frame."""
+
+import mujoco
+import numpy as np
+
+from surefoot.envs.core.jit import Array
+
+Colour = tuple[float, float, float, float]
+RED, GREEN, YELLOW = (0.85, 0.1, 0.1, 1), (0.1, 0.7, 0.3, 1), (0.95, 0.75, 0.1, 0.9)
+
+
+def add_box(scene: mujoco.MjvScene, centre: Array, half_sizes: Array, colour: Colour) -> None:
+    """Add a box that is aligned with the axes."""
+    box = mujoco.mjtGeom.mjGEOM_BOX
+    mujoco.mjv_initGeom(scene.geoms[scene.ngeom], box, half_sizes, centre, np.eye(3).ravel(), np.array(colour, "f"))
+    scene.ngeom += 1
+
+
+def add_arrow(scene: mujoco.MjvScene, start: Array, vector: Array, width: float, colour: Colour) -> None:
+    """Add an arrow, unless it has no length. MuJoCo draws one half as long as it is told."""
+    if vector.any():
+        add_box(scene, start, np.zeros(3), colour)
+        mujoco.mjv_connector(
+            scene.geoms[scene.ngeom - 1], mujoco.mjtGeom.mjGEOM_ARROW, width, start, start + 2 * vector
+        )

@@ -1,0 +1,1 @@
+"""What users write as text: keywords, policies and experiment files."""

@@ -1,0 +1,81 @@
+"""A policy as a user gave it, before it is loaded."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from surefoot.baselines.core.presets import read_preset
+from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.baselines.registry import CONTROLLERS
+from surefoot.envs.core.errors import InputError
+from surefoot.evaluation.config.parsing import parse_call
+
+FILTERED = "filtered:"
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicySpec:
+    """A policy, with the overrides of its parameters and the safety filters that it is to run under."""
+
+    source: object
+    """A name, a `Path`, or the user's own object."""
+    overrides: Mapping[str, object] = dataclasses.field(default_factory=dict)
+    filters: tuple[Mapping[str, object], ...] = ()
+    """The parameters of each, the innermost first."""
+    label: str = ""
+    """Empty for an object, which is then labelled by its name."""
+
+    @classmethod
+    def of(cls, policy: object) -> Self:
+        """Take text such as `filtered:ppo(seed=2)` apart. A path stays one, and is never taken for a shipped name."""
+        if isinstance(policy, cls):
+            return policy
+        if not isinstance(policy, str | os.PathLike):
+            return cls(policy)
+        head, overrides = parse_call((text := str(policy)).removeprefix(FILTERED))
+        return cls(head if isinstance(policy, str) else Path(head), overrides, ({},) * text.startswith(FILTERED), text)
+
+    def controller(self) -> tuple[str, dict[str, object]]:
+        """The controller's name and overrides. A preset file stands for the controller that it was made for."""
+        if is_preset(self.source):
+            return read_preset(self.source)["baseline"], {"preset": str(self.source), **self.overrides}
+        return str(self.source), dict(self.overrides)
+
+
+def filtered(policy: object, **parameters: object) -> PolicySpec:
+    """Mark a policy to run under the safety filter in `surefoot.evaluate`.
+
+    Args:
+        policy: Any policy that `evaluate` takes.
+        **parameters: Those of `SafetyFilter`. They are checked when the policy is evaluated.
+
+    Returns:
+        An object to give to `evaluate` as a policy.
+    """
+    spec = PolicySpec.of(policy)
+    return dataclasses.replace(spec, filters=(*spec.filters, parameters), label=spec.label and FILTERED + spec.label)
+
+
+def parse_policies(policies: object) -> list[PolicySpec]:
+    """From one policy, a list of them, or a mapping from labels."""
+    if isinstance(policies, Mapping):
+        specs = [dataclasses.replace(PolicySpec.of(policy), label=str(label)) for label, policy in policies.items()]
+    elif isinstance(policies, list | tuple) and not hasattr(policies, "_fields"):  # a named tuple may be a policy
+        specs = list(map(PolicySpec.of, policies))
+    else:
+        specs = [PolicySpec.of(policies)]
+    if not specs:
+        raise InputError("Give at least one policy.")
+    return specs
+
+
+def is_shipped(source: object) -> bool:
+    """Whether it is the name of a controller or of a shipped agent."""
+    return isinstance(source, str) and (source in CONTROLLERS or source in ALGORITHMS)
+
+
+def is_preset(source: object) -> bool:
+    """Whether it is the path of a preset file."""
+    return isinstance(source, str | Path) and Path(source).suffix.lower() == ".json"

@@ -1,0 +1,149 @@
+"""The main job: arguments become a plan, the plan becomes jobs, jobs give rows, and rows give a summary."""
+
+import contextlib
+import itertools
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.custom.system import System
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.keywords import integer
+from surefoot.evaluation.config.policy_spec import parse_policies
+from surefoot.evaluation.parallel import open_pool
+from surefoot.evaluation.parallel.pool import Pool
+from surefoot.evaluation.plan import Plan, episode_seeds, resolver_for
+from surefoot.evaluation.policies.faults import warn_of_faults
+from surefoot.evaluation.policies.resolve import Normalization
+from surefoot.evaluation.records import Row, Trace
+from surefoot.evaluation.results.folders import locked
+from surefoot.evaluation.results.journal import Journal
+from surefoot.evaluation.results.results import Results, write_results
+from surefoot.evaluation.results.summary import summarise_run
+from surefoot.evaluation.rollout.metrics import Metrics, checked_metrics
+from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Episode, collect_job, run_job
+from surefoot.evaluation.rollout.sources import EnvLike, make_source
+
+
+def evaluate(
+    env: EnvLike,
+    policies: object,
+    episodes: int = 100,
+    seed: int = 0,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    cluster: object = None,
+    batch_size: int = BATCH_SIZE,
+    progress: bool = True,
+    metrics: Metrics | Sequence[Callable[[Trace], object]] | Callable[[Trace], object] = (),
+    normalization: Normalization = None,
+    system: System | str | None = None,
+    **keywords: Any,
+) -> Results:
+    """Run each policy on the episodes `reset(seed=seed + i)`.
+
+    Args:
+        env: A task's id, with or without `surefoot/`. Or any other Gymnasium environment: its id, a
+            function that makes it, or itself.
+        policies: One policy, a list, or a mapping from labels. A policy is a name or path as for `--policy`,
+            a callable, or an object with `predict`.
+        episodes: How many, for each policy.
+        seed: The first episode's seed.
+        out: A folder for `episodes.csv`, `summary.json` and `report.html`. A run that it holds is resumed.
+        workers: Local processes to use. Neither this, `cluster` nor `batch_size` changes a result.
+        cluster: A Dask scheduler's address, or a Dask cluster or client, to run on instead.
+        batch_size: Episodes that a baseline runs side by side.
+        progress: Whether to show a progress bar.
+        metrics: Further columns: a list of functions from an episode's trace to a number, or a mapping from names.
+        normalization: The file of `VecNormalize` statistics for stable-baselines3 models, or "none".
+        system: The `System` that baselines and the filter take as their model of an external environment.
+        **keywords: The task's, as for `gym.make`. `control_hz` here overrides each policy's own rate.
+
+    Returns:
+        The rows, the summary and the first episodes' traces. Printing it gives the table.
+
+    Raises:
+        InputError: Before any work, for a bad argument or a folder that holds another run.
+        RuntimeError: If an external environment fails, or workers keep dying. A policy that raises an error
+            fails only that episode, with a warning.
+    """
+    seeds, source = episode_seeds(seed, episodes), make_source(env, keywords, system)
+    resolved = resolver_for(source, normalization).labelled(parse_policies(policies))
+    if normalization is not None and not any("normalization" in policy.describe() for policy in resolved.values()):
+        raise InputError("A normalization was given, but no policy is a stable-baselines3 model.")
+    plan = Plan(source, resolved, seeds, checked_metrics(metrics), integer(1, 100_000)("batch_size", batch_size))
+
+    folder = None if out is None else Path(out)
+    with open_pool(workers, cluster) as pool, locked(folder):
+        results = run_plan(plan, pool, folder, progress)
+    warn_of_faults(results.summary["policies"].items())
+    return results
+
+
+def run_plan(plan: Plan, pool: Pool | None = None, out: Path | None = None, progress: bool = False) -> Results:
+    """Run the episodes that `out` lacks, and store the whole. The caller holds the folder's lock."""
+    request = plan.request()
+    with contextlib.closing(Journal(request, out)) as journal:
+        if out:
+            _refuse_changed_code(plan, request, journal, out)
+        missing = {label: journal.missing(label) for label in plan.policies}
+        total = len(missing) * len(plan.seeds)
+        done, episodes = total - sum(map(len, missing.values())), _run_jobs(plan, missing, pool or Pool())
+        for label, episode in tqdm(
+            episodes, plan.source.name, total, initial=done, unit="episode", disable=not progress
+        ):
+            journal.add(_row(request, label, episode), episode.trace)
+        results = summarise_run(request, journal)
+        if out:
+            write_results(out, results)
+            journal.discard()
+    return results
+
+
+def _run_jobs(plan: Plan, missing: Mapping[str, Any], pool: Pool) -> Iterator[tuple[str, Episode]]:
+    """In this process each episode comes as it ends, and from a worker with the rest of its job."""
+    if pool.in_process:
+        for label, seeds in missing.items():
+            yield from zip(itertools.repeat(label), run_job(plan.job(label, seeds)) if len(seeds) else ())
+        return
+    jobs = [(label, job) for label, seeds in missing.items() for job in plan.shares(label, seeds, pool.size)]
+    for index, episodes in pool.unordered(collect_job, (job for _, job in jobs)):
+        yield from zip(itertools.repeat(jobs[index][0]), episodes)
+
+
+def _row(request: JsonObject, label: str, episode: Episode) -> Row:
+    rate = {key: value for key, value in request["policies"][label].items() if key == "control_hz"}
+    return {"env": request["env"], "policy": label, **episode.row, **rate}
+
+
+def _refuse_changed_code(plan: Plan, request: JsonObject, journal: Journal, out: Path) -> None:
+    """No description shows a change to a user's weights or helpers, but a stored episode that is run again does."""
+
+    def replay(label: str, seed: int) -> Row:
+        return _lasting(_row(request, label, *run_job(plan.job(label, [seed]))))
+
+    for label, policy in request["policies"].items():
+        stored = next(journal.rows(label), None)
+        if stored is None or not (policy.get("own_code") or plan.metrics):
+            continue
+        if (again := replay(label, stored["seed"])) == _lasting(stored):
+            continue
+        if again == replay(label, stored["seed"]):
+            raise InputError(
+                f"{out} holds a run of {label}, which now gives another result on episode {stored['seed']}. "
+                "Choose another folder."
+            )
+        message = f"{label} differs from run to run, so it is taken on trust to be the policy that began {out}."
+        warnings.warn(message, stacklevel=4)
+
+
+def _lasting(row: Row) -> Row:
+    """What must not change from run to run. `outcome` covers `success`, which an episode may not have reported."""
+    passing = ("time_per_call", "error", "success")
+    return {key: value for key, value in row.items() if value is not None and key not in passing}

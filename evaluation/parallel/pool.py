@@ -1,0 +1,83 @@
+"""Running work in this process, or in local ones."""
+
+import concurrent.futures as futures
+import itertools
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import loky
+
+from surefoot.envs.core.errors import RunError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MOST_DEATHS = 3
+"""Workers may die this often in a row, with nothing finished in between, before the work is given up."""
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Pool:
+    """Runs everything in this process. Its subclasses have workers, which get all they need with each item."""
+
+    size = 1
+    in_process = True
+
+    def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
+        """Yield each item's index and result, as it is finished."""
+        return enumerate(map(function, items))
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """The results, in the order of the items."""
+        return [result for _, result in sorted(self.unordered(function, items), key=lambda pair: pair[0])]
+
+
+class LocalPool(Pool):
+    """Worker processes on this machine, which are kept between calls."""
+
+    in_process = False
+
+    def __init__(self, size: int):
+        self.size = size
+
+    def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
+        """Items are drawn a few at a time, so memory stays flat. Those of a worker that dies are run again."""
+        waiting, deaths = enumerate(items), 0
+        unfinished: dict[int, Item] = {}
+        while True:
+            place = {"initializer": _prepare, "initargs": (str(Path.cwd()), list(sys.path)), "env": _ONE_THREAD}
+            executor = loky.get_reusable_executor(self.size, timeout=20, **place)
+            try:
+                running = {executor.submit(function, item): index for index, item in unfinished.items()}
+                while True:
+                    for index, item in itertools.islice(waiting, 2 * self.size - len(running)):
+                        unfinished[index] = item
+                        running[executor.submit(function, item)] = index
+                    if not running:
+                        return
+                    done = next(futures.as_completed(running))
+                    result, index, deaths = done.result(), running.pop(done), 0
+                    del unfinished[index]
+                    yield index, result
+            except loky.process_executor.TerminatedWorkerError as error:
+                if (deaths := deaths + 1) == MOST_DEATHS:
+                    raise RunError(f"A worker died {deaths} times in a row: {error}") from error
+            finally:
+                if unfinished:
+                    executor.shutdown(kill_workers=True)
+
+
+def _prepare(folder: str, search_path: list[str]) -> None:
+    """Workers are kept for as long as these stay the same. Ctrl-C is left to the parent, which stops them."""
+    os.chdir(folder)
+    sys.path[:] = search_path
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def all_cores() -> int:
+    """How many cores this process may use."""
+    return int(loky.cpu_count())

@@ -1,0 +1,72 @@
+"""An evaluation whose every input has been checked."""
+
+import functools
+import importlib.metadata
+import math
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.storage import JsonObject, as_stored
+from surefoot.envs.core.keywords import integer
+from surefoot.evaluation.config.parsing import importable_name
+from surefoot.evaluation.policies.resolve import Normalization, Resolver
+from surefoot.evaluation.rollout.metrics import Metrics
+from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Job
+from surefoot.evaluation.rollout.sources import EnvSource
+
+MAX_EPISODES = 10_000_000
+TRACED_EPISODES = 3
+LARGEST_BATCHED_JOB, LARGEST_LONE_JOB = 256, 16
+"""The most episodes that a worker takes at once, for a policy that runs in batches and for one that does not."""
+_PACKAGES = ("surefoot", "mujoco", "gymnasium", "numpy", "numba", "qpsolvers", "quadprog")
+
+
+def episode_seeds(seed: int, episodes: int) -> range:
+    """Check a user's first seed and number of episodes."""
+    first = integer(0, 2**53)("seed", seed)
+    return range(first, first + integer(1, MAX_EPISODES)("episodes", episodes))
+
+
+def resolver_for(source: EnvSource, normalization: Normalization = None) -> Resolver:
+    """What loads policies to run on a source."""
+    return Resolver(source.context, source.fixed_hz is not None, normalization)
+
+
+class Plan(NamedTuple):
+    """Every policy, by its label, on the same episodes."""
+
+    source: EnvSource
+    policies: Mapping[str, BatchPolicy]
+    seeds: range
+    metrics: Metrics = {}  # noqa: RUF012
+    batch_size: int = BATCH_SIZE
+    traced: int = TRACED_EPISODES
+    """How many of each policy's first episodes keep their time series."""
+
+    def request(self) -> JsonObject:
+        """The part of the run's summary that is known beforehand."""
+        request = self.source.description | {
+            "episodes": len(self.seeds),
+            "seed": self.seeds[0],
+            "versions": _versions(),
+            "own_metrics": {name: importable_name(metric) for name, metric in self.metrics.items()},
+            "policies": {label: self.source.describe_policy(policy) for label, policy in self.policies.items()},
+        }
+        return dict(as_stored(request))
+
+    def job(self, label: str, seeds: Sequence[int]) -> Job:
+        """One policy on some of the seeds."""
+        return Job(self.source, self.policies[label], seeds, self.seeds[: self.traced], self.batch_size, self.metrics)
+
+    def shares(self, label: str, seeds: Sequence[int], workers: int) -> Iterator[Job]:
+        """The same as equal jobs, as many for each worker."""
+        largest = LARGEST_BATCHED_JOB if self.policies[label].batched and self.source.native else LARGEST_LONE_JOB
+        count = min(workers * math.ceil(len(seeds) / workers / largest), len(seeds))
+        return (self.job(label, seeds[k * len(seeds) // count : (k + 1) * len(seeds) // count]) for k in range(count))
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: importlib.metadata.version(name) for name in _PACKAGES}

@@ -1,0 +1,63 @@
+"""What the reports, the monitor and the leaderboard know of each system."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.units import Registry
+from surefoot.evaluation.records import Summary, Trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Metric(NamedTuple):
+    """A row of the report's table of metrics: a column's mean, min or max, times `scale`."""
+
+    title: str
+    column: str
+    statistic: str = "mean"
+    scale: float = 1
+
+
+class ReplayStyle(NamedTuple):
+    """How the report's replay draws a system."""
+
+    script: Path
+    """JavaScript that sets `DRAW[system] = (svg, scene, run, frame) => ...`."""
+    scene: Callable[[Summary, Trace], JsonObject]
+    """What stays the same through an episode."""
+    poses: Callable[[Array], Array]
+    """From states to `run.poses`."""
+
+
+_UNITLESS = (
+    Metric("least margin", "min_margin", "min"),
+    Metric("worst barrier value", "min_barrier", "min"),
+    Metric("mean RMS tracking error", "tracking_error"),
+    Metric("mean effort", "effort"),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class SystemUnit:
+    """A system's part of this layer. The defaults serve any system, external environments included."""
+
+    metrics: Sequence[Metric] = _UNITLESS
+    draw_episode: Callable[[list[Trace]], tuple["Figure", str]] | None = None
+    """One episode under each policy, as a figure and its caption. The default plots actions and rewards."""
+    replay: ReplayStyle | None = None
+    watch_residuals: Callable[..., None] | None = None
+    """A kernel in the place of `residuals.watch_smooth`, for a system with impacts or contact."""
+    held_out_load: tuple[float, float] = (0.0, 1.0)
+    """kg: the heaviest load in any shipped policy's tuning or training, and the width of the range beyond it."""
+
+
+SYSTEMS: Registry[SystemUnit] = Registry(
+    "system",
+    {"biped": "surefoot.evaluation.systems.biped.unit:UNIT", "cart": "surefoot.evaluation.systems.cart.unit:UNIT"},
+    default=SystemUnit(),
+)

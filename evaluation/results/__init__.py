@@ -1,0 +1,1 @@
+"""A run's rows, their statistics, and their files."""

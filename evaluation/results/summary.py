@@ -1,0 +1,37 @@
+"""From a finished run's journal to its results, without holding its rows in memory."""
+
+import itertools
+from collections.abc import Iterator
+from typing import cast
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.evaluation.records import Row, Summary
+from surefoot.evaluation.results.episode_table import EpisodeTable
+from surefoot.evaluation.results.journal import Journal
+from surefoot.evaluation.results.results import Results
+from surefoot.evaluation.results.statistics import paired_difference, success_statistics, summarise
+
+
+def summarise_run(request: JsonObject, journal: Journal) -> Results:
+    """Add each policy's statistics to the request. Where only some episodes report success, the others failed."""
+    columns: dict[str, None] = {}
+    wins = {label: bytearray() for label in request["policies"]}
+
+    def noted(label: str) -> Iterator[Row]:
+        for row in journal.rows(label):
+            columns.update(dict.fromkeys(row))
+            wins[label].append(row["outcome"] == "success")
+            yield row
+
+    policies = {label: about | summarise(noted(label)) for label, about in request["policies"].items()}
+    rows: Iterator[Row] = itertools.chain.from_iterable(map(journal.rows, wins))
+    comparisons = []
+    if "success" in columns:
+        policies = {label: each | success_statistics(wins[label]) for label, each in policies.items()}
+        comparisons = [
+            {"first": later, "second": earlier, **paired_difference(wins[later], wins[earlier])}
+            for earlier, later in itertools.combinations(wins, 2)
+        ]
+        rows = (row | {"success": int(row["outcome"] == "success")} for row in rows)
+    summary = request | {"policies": policies, "comparisons": comparisons}
+    return Results(cast(Summary, summary), EpisodeTable.of(columns, rows), journal.traces)

@@ -1,0 +1,83 @@
+"""The one interface through which Surefoot steps every environment."""
+
+import abc
+import contextlib
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.simulation import InnerLoop
+from surefoot.evaluation.records import Row, Trace
+
+
+class Display(NamedTuple):
+    """How a batch is to be drawn: as "rgb_array" pictures of that size in pixels, or in a "human" window."""
+
+    mode: str | None = None
+    width: int = 640
+    height: int = 480
+
+
+class EnvBatch(abc.ABC):
+    """Several episodes side by side. Row i of every array is slot i.
+
+    Attributes:
+        observations: What each slot's policy sees now.
+        episodes: A record for each slot, with at least the last step's `reward`, `cost`, `terminated`, `truncated`
+            and `crashed`, the `time` in seconds, and an `outcome` that is zero until the episode has failed.
+        control_hz: None if the environment's rate is not Surefoot's to choose.
+    """
+
+    observations: Array
+    episodes: Array
+    control_hz: float | None
+    trace_precision: ClassVar[type | None] = None
+    """The type to which a trace's float64 arrays are rounded."""
+
+    @abc.abstractmethod
+    def set_inner_loops(self, loops: Sequence[InnerLoop]) -> None:
+        """Put these between the actions and the environment."""
+
+    @abc.abstractmethod
+    def reset(self, index: int, seed: int | None) -> None:
+        """Begin an episode in a slot. Without a seed, the slot's random numbers go on from its last episode."""
+
+    @abc.abstractmethod
+    def step(self, actions: Array, ids: Array) -> Array:
+        """Take one control step in the slots `ids`, which are in rising order. Returns the actions for a trace."""
+
+    @abc.abstractmethod
+    def abort(self, index: int, outcome: str) -> Array | None:
+        """End a slot's episode, whose policy gave no action. Returns the actions of a last step, if it took one."""
+
+    @abc.abstractmethod
+    def row(self, index: int) -> Row:
+        """The environment's columns of `episodes.csv`, for a slot's episode so far."""
+
+    @abc.abstractmethod
+    def snapshot(self, index: int) -> Any:
+        """A copy of a slot's present state, for a trace."""
+
+    @abc.abstractmethod
+    def series(self, index: int, snapshots: Sequence[Any]) -> Trace:
+        """The environment's arrays of a trace, from the snapshots at a slot's reset and after each step."""
+
+    @abc.abstractmethod
+    def render(self, index: int) -> Array | None:
+        """A slot's picture, of shape (height, width, 3), or None after updating the window."""
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Free what it holds."""
+
+    def ended(self, ids: Array) -> Array:
+        """Those of the slots `ids` whose episodes are over."""
+        return ids[(self.episodes["terminated"] | self.episodes["truncated"])[ids]]
+
+    def window_closed(self) -> bool:
+        """Whether the user has closed the window, if that can be told."""
+        return False
+
+    def explaining_errors(self) -> contextlib.AbstractContextManager[None]:
+        """Around a reset or a step: turn an error in a user's environment into one message."""
+        return contextlib.nullcontext()

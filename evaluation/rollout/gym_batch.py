@@ -1,0 +1,123 @@
+"""A batch of any other Gymnasium environment. A row has only what that environment reports."""
+
+import contextlib
+import copy
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from surefoot.envs.core.errors import InputError, RunError, blaming
+from surefoot.envs.core.jit import Array, record
+from surefoot.envs.core.simulation import InnerLoop
+from surefoot.evaluation.records import Row, Trace
+from surefoot.evaluation.rollout.batch import EnvBatch
+
+MAX_STEPS = 1_000_000
+_EPISODE = record(reward=float, cost=float, terminated=bool, truncated=bool, crashed=bool, time=float, outcome=int)
+
+
+@dataclasses.dataclass
+class _History:
+    info: dict[str, Any]
+    outcome: str = "running"
+    rewards: list[float] = dataclasses.field(default_factory=list)
+    costs: list[float] = dataclasses.field(default_factory=list)
+
+
+class GymBatch(EnvBatch):
+    """Steps its environments one by one. An inner loop acts once in each step.
+
+    Args:
+        envs: One for each slot.
+        owned: Whether to close them. An environment that the user made is theirs to close.
+    """
+
+    control_hz = None
+
+    def __init__(self, envs: Sequence[gym.Env[Any, Any]], owned: bool):
+        self._envs, self._owned, self._space = envs, owned, envs[0].action_space
+        self._period = float(dt) if isinstance(dt := getattr(envs[0].unwrapped, "dt", None), float | int) else None
+        self._step_time = self._period or 1 / (envs[0].metadata.get("render_fps") or 30)
+        self.episodes, self._histories = np.zeros(len(envs), _EPISODE), [_History({}) for _ in envs]
+        self._seen: list[object] = [None] * len(envs)
+        self._loops: Sequence[InnerLoop] = ()
+        self._seed: int | None = None
+
+    def set_inner_loops(self, loops: Sequence[InnerLoop]) -> None:
+        self._loops = loops
+
+    def reset(self, index: int, seed: int | None) -> None:
+        self._seed = seed
+        self._seen[index], info = self._envs[index].reset(seed=seed)
+        self._histories[index], self.episodes[index] = _History(info), 0
+        self._gather()
+
+    def step(self, actions: Array, ids: Array) -> Array:
+        for loop in self._loops:
+            actions = loop.adjust(self.observations, actions.astype(float), ids)
+        actions = actions if actions.dtype == object else actions.astype(self._space.dtype)
+        for index in ids.tolist():
+            self._seen[index], reward, terminated, truncated, info = self._envs[index].step(actions[index])
+            history, cost = self._histories[index], float(info.get("cost", 0))
+            history.info = info
+            history.rewards.append(float(reward))
+            history.costs += [cost] if "cost" in info else []
+            time = len(history.rewards) * self._step_time
+            self.episodes[index] = history.rewards[-1], cost, terminated, truncated, terminated, time, 0
+            if terminated or truncated:
+                history.outcome = "success" if info.get("is_success") else "terminated" if terminated else "truncated"
+            elif len(history.rewards) == MAX_STEPS:
+                raise InputError(
+                    f"An episode has not ended after {MAX_STEPS:,} steps. Give the environment a TimeLimit."
+                )
+        self._gather()
+        return actions
+
+    def _gather(self) -> None:
+        """Arrays are stacked, and any other observations are kept as objects."""
+        arrays = all(isinstance(each, np.ndarray) for each in self._seen)
+        self.observations = np.array(self._seen) if arrays else np.fromiter(copy.deepcopy(self._seen), object)
+
+    def abort(self, index: int, outcome: str) -> None:
+        self._histories[index].outcome = outcome
+
+    def row(self, index: int) -> Row:
+        history = self._histories[index]
+        row = {
+            "success": int(history.outcome == "success") if "is_success" in history.info else None,
+            "outcome": history.outcome,
+            "return": math.fsum(history.rewards),
+            "cost": math.fsum(history.costs) if history.costs else None,
+            "length": len(history.rewards),
+            "duration": self._period and len(history.rewards) * self._period,
+        }
+        return {column: value for column, value in row.items() if value is not None}
+
+    def snapshot(self, index: int) -> None:
+        """The history has all that a trace needs."""
+
+    def series(self, index: int, snapshots: Sequence[None]) -> Trace:
+        history = self._histories[index]
+        trace = {"reward": np.array(history.rewards)} | ({"cost": np.array(history.costs)} if history.costs else {})
+        return trace | ({"time": self._period * np.arange(len(history.rewards))} if self._period else {})
+
+    def render(self, index: int) -> Array | None:
+        """A Gymnasium environment updates its own window as it steps."""
+        env = self._envs[index]
+        return np.asarray(env.render()) if env.render_mode == "rgb_array" else None
+
+    @contextlib.contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        try:
+            with blaming("the environment or its System", RunError):
+                yield
+        except RunError as error:
+            raise RunError(f"In {'an episode' if self._seed is None else f'episode {self._seed}'}, {error}") from error
+
+    def close(self) -> None:
+        for env in self._envs if self._owned else ():
+            env.close()

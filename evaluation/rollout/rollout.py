@@ -1,0 +1,197 @@
+"""The episode loop. Evaluations, tuning, calibration and `play` all run through it."""
+
+import contextlib
+import copy
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.envs.core.jit import Array, Record
+from surefoot.envs.core.simulation import InnerLoop
+from surefoot.evaluation.policies.faults import PolicyFault
+from surefoot.evaluation.records import Row, Trace
+from surefoot.evaluation.rollout.batch import Display
+from surefoot.evaluation.rollout.metrics import Metrics, measure
+from surefoot.evaluation.rollout.monitor import Monitor, robust_controller
+from surefoot.evaluation.rollout.sources import EnvSource
+
+BATCH_SIZE = 64
+
+
+class Job(NamedTuple):
+    """One policy on a list of episodes. It holds all that a worker needs."""
+
+    source: EnvSource
+    policy: BatchPolicy
+    seeds: Sequence[int]
+    traced: Sequence[int] = ()
+    """The seeds whose traces are kept."""
+    batch_size: int = BATCH_SIZE
+    metrics: Metrics = {}  # noqa: RUF012
+    survey: bool = False
+    """Whether each episode reports the bounds that it needed."""
+    display: Display = Display()
+
+
+class Episode(NamedTuple):
+    """What a job gives for each seed."""
+
+    row: Row
+    trace: Trace | None = None
+    survey: Record | None = None
+
+
+def run_job(job: Job) -> Iterator[Episode]:
+    """Yield episodes as they end. A slot takes the next seed at once, so the batch stays full."""
+    waiting = map(int, job.seeds)
+    with contextlib.closing(Rollout(job)) as rollout, rollout.env.explaining_errors():
+        for index in range(rollout.size):
+            rollout.begin(index, next(waiting))
+        while rollout.running:
+            for index in rollout.step():
+                yield rollout.finish(index)
+                if (seed := next(waiting, None)) is not None:
+                    rollout.begin(index, seed)
+
+
+def collect_job(job: Job) -> list[Episode]:
+    """All of a job's episodes, for a worker to send back."""
+    return list(run_job(job))
+
+
+class _Clock:
+    """The steps so far, and the seconds that one slot has spent in its policy."""
+
+    steps, seconds = 0, 0.0
+
+    def call(self, function: Callable[..., Array], *arguments: Array) -> Array:
+        """The last argument is the slots that share the call."""
+        before = time.perf_counter()
+        actions = function(*arguments)
+        self.seconds += (time.perf_counter() - before) / len(arguments[-1])
+        return actions
+
+
+class _TimedLoop:
+    def __init__(self, loop: InnerLoop, clock: _Clock):
+        self.control_hz, self._loop, self._clock = loop.control_hz, loop, clock
+
+    def set_rate(self, control_hz: float) -> None:
+        self._loop.set_rate(control_hz)
+
+    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        return self._clock.call(self._loop.adjust, observations, actions, ids)
+
+
+@dataclasses.dataclass
+class _Recording:
+    """An episode's steps as they come. The environment's snapshots begin with one at the reset."""
+
+    env: list[Any]
+    policy: list[Any] = dataclasses.field(default_factory=list)
+    observations: list[object] = dataclasses.field(default_factory=list)
+    actions: list[object] = dataclasses.field(default_factory=list)
+
+
+class Rollout:
+    """A batch of environments, the policy that drives it, and all that follows their episodes.
+
+    Attributes:
+        running: For each busy slot, its seed, and the clock's steps and seconds when it began.
+        fault: What the policy did wrong, if that ended the last step.
+    """
+
+    def __init__(self, job: Job):
+        self._job, self._policy, self._clock = job, job.policy, _Clock()
+        policy, batched = job.policy, job.policy.batched and job.source.native
+        self.size = min(job.batch_size, len(job.seeds)) if batched else 1
+        self.env = env = job.source.open(self.size, policy.control_hz, job.display)
+        self.running: dict[int, tuple[int, int, float]] = {}
+        self.fault: PolicyFault | None = None
+        self._recordings: dict[int, _Recording] = {}
+        policy.set_rate(env.control_hz or policy.control_hz)
+        policy.allocate(self.size)
+        env.set_inner_loops([_TimedLoop(loop, self._clock) for loop in policy.inner_loops])
+        watched = robust_controller(policy, job.source)
+        self._monitor = watched and Monitor(watched, env, job.survey)
+
+        if job.source.native:  # load compiled code before the clock runs
+            if policy.batched:
+                policy.act(env.observations, np.arange(0))
+            for loop in policy.inner_loops:
+                loop.adjust(env.observations, np.zeros((self.size, *(policy.context.shapes[1] or ()))), np.arange(0))
+
+    def begin(self, index: int, seed: int) -> None:
+        """Start an episode in a free slot."""
+        self.env.reset(index, seed)
+        self._policy.begin(index, seed)
+        if self._monitor:
+            self._monitor.begin(index)
+        self.running[index] = seed, self._clock.steps, self._clock.seconds
+        self._ids = np.array(sorted(self.running))
+        if self._job.metrics or seed in self._job.traced:
+            self._recordings[index] = _Recording([self.env.snapshot(index)])
+
+    def step(self) -> list[int]:
+        """Take one control step in every busy slot. Returns the slots whose episodes ended."""
+        env, ids, self.fault = self.env, self._ids, None
+        seen = env.observations.copy() if self._recordings else env.observations
+        actions: Array | None
+        try:
+            actions = self._clock.call(self._policy.act, env.observations, ids)
+        except PolicyFault as fault:  # only a policy that runs alone raises it
+            self.fault, actions = fault, env.abort(0, fault.outcome)
+        else:
+            actions = env.step(actions, ids)
+        if actions is not None:
+            self._note_step(seen, actions)
+        return (ids if self.fault else env.ended(ids)).tolist()
+
+    def _note_step(self, observations: Array, actions: Array) -> None:
+        self._clock.steps += 1
+        if self._monitor:
+            self._monitor.add(self._ids)
+        for index, recording in self._recordings.items():
+            recording.env.append(self.env.snapshot(index))
+            recording.policy.append(self._policy.snapshot(index))
+            recording.observations.append(copy.copy(observations[index]))
+            recording.actions.append(copy.copy(actions[index]))
+
+    def finish(self, index: int) -> Episode:
+        """Measure a slot's ended episode, and free the slot."""
+        job, monitor, clock = self._job, self._monitor, self._clock
+        seed, steps, seconds = self.running.pop(index)
+        self._ids = np.array(sorted(self.running))
+        row: Row = {"seed": seed} | self.env.row(index) | self._policy.metrics(index)
+        row["time_per_call"] = (clock.seconds - seconds) / max(clock.steps - steps, 1)
+        row |= monitor.metrics(index) if monitor else {}
+        row |= {"error": self.fault.text} if self.fault else {}
+        trace = self._trace(index, row["outcome"]) if index in self._recordings else {}
+        row |= measure(job.metrics, trace, row)
+        row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}
+        storable = {name: values for name, values in trace.items() if values.dtype != object}
+        return Episode(row, storable if seed in job.traced else None, monitor and monitor.survey(index))
+
+    def _trace(self, index: int, outcome: str) -> Trace:
+        recording, precision = self._recordings.pop(index), self.env.trace_precision
+        trace = {"observation": _stacked(recording.observations), "action": _stacked(recording.actions)}
+        trace |= self.env.series(index, recording.env) | self._policy.series(recording.policy)
+        trace["outcome"] = np.array(outcome)
+        return {name: a.astype(precision) if precision and a.dtype == np.float64 else a for name, a in trace.items()}
+
+    def close(self) -> None:
+        """Close the environments, and let the policy drop its slots."""
+        self.env.close()
+        self._policy.allocate(0)
+
+
+def _stacked(values: list[object]) -> Array:
+    try:
+        return np.array(values)
+    except ValueError:  # of unequal shapes, as in a Tuple space
+        return np.fromiter(values, object)

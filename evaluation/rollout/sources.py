@@ -1,0 +1,153 @@
+"""Where episodes come from: one of Surefoot's tasks, or any other Gymnasium environment."""
+
+import abc
+import contextlib
+import dataclasses
+import json
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, TypeAlias
+
+import gymnasium as gym
+
+from surefoot.baselines.core.context import EXTERNAL, EnvContext
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.errors import InputError, blaming, unknown
+from surefoot.envs.core.settings import Settings
+from surefoot.envs.registry import NAMESPACE, SYSTEMS, TASKS, task_name
+from surefoot.evaluation.config.parsing import import_attribute
+from surefoot.evaluation.rollout.batch import Display, EnvBatch
+from surefoot.evaluation.rollout.gym_batch import GymBatch
+from surefoot.evaluation.rollout.task_batch import TaskBatch
+
+EnvLike: TypeAlias = str | gym.Env[Any, Any] | Callable[..., gym.Env[Any, Any]]
+"""An id, an environment, or a function that makes one."""
+
+
+class EnvSource(abc.ABC):
+    """Creates the environments for one evaluation. It has been checked, and can be sent to a worker.
+
+    Attributes:
+        name: The id, or else the name of the environment's class.
+        keywords: Those that the user gave.
+        context: What a policy may know of it.
+        description: What a run's summary says of it.
+        settings: A task's checked keywords.
+        fixed_hz: The control rate that the user chose for all policies, if any.
+    """
+
+    name: str
+    keywords: Mapping[str, object]
+    context: EnvContext
+    description: JsonObject
+    settings: Settings | None = None
+    fixed_hz: float | None = None
+    native: ClassVar[bool]
+    """Whether it is a task: its episodes run in batches, and inner loops run at their own rate within a step."""
+
+    @abc.abstractmethod
+    def changed(self, keywords: Mapping[str, object]) -> "EnvSource":
+        """The same source, with these keywords on top."""
+
+    @abc.abstractmethod
+    def describe_policy(self, policy: BatchPolicy) -> JsonObject:
+        """What a run's summary says of a policy that runs here."""
+
+    @abc.abstractmethod
+    def open(self, size: int, control_hz: float, display: Display) -> EnvBatch:
+        """Make a batch, at `control_hz` if that is free to choose. The caller closes it."""
+
+
+def make_source(env: EnvLike, keywords: Mapping[str, object], system: object = None) -> EnvSource:
+    """Check what a user gave as the environment, with its keywords and any `System` or its `module:attribute`."""
+    if isinstance(env, str) and (env in TASKS or env.startswith((NAMESPACE, "surefoot:"))):
+        if system is not None:
+            raise InputError(f"{env} has its own nominal model. `system` is for other people's environments.")
+        return TaskSource(task_name(env), keywords)
+    if isinstance(env, str) and env not in gym.registry and ":" not in env:  # Gymnasium imports `module:id`
+        raise unknown("environment", env, [*TASKS, "any id of Gymnasium's"], also=gym.registry)
+    return GymSource(env, keywords, system)
+
+
+class TaskSource(EnvSource):
+    """A row of `TASKS`, with the user's keywords on top."""
+
+    native = True
+    settings: Settings
+
+    def __init__(self, name: str, keywords: Mapping[str, object]):
+        self.name, self.keywords, system = name, keywords, TASKS[name].system
+        self.settings, self._simulation_type = TASKS[name].settings(keywords), SYSTEMS[system]
+        self.context = EnvContext.of_system(system, self.settings, name)
+        self.fixed_hz = self.settings.control_hz if "control_hz" in keywords else None
+        settings = {key: value for key, value in self.settings.as_dict().items() if key != "control_hz"}
+        self.description = {
+            "env": NAMESPACE + name,
+            "system": system,
+            "settings": settings,
+            "control_hz": self.fixed_hz,
+        }
+
+    def changed(self, keywords: Mapping[str, object]) -> "TaskSource":
+        return TaskSource(self.name, {**self.keywords, **keywords})
+
+    def _at(self, control_hz: float) -> Settings:
+        return dataclasses.replace(self.settings, control_hz=self.fixed_hz or control_hz)
+
+    def describe_policy(self, policy: BatchPolicy) -> JsonObject:
+        rate = self._at(policy.control_hz).control_hz
+        inner = max([rate, *(loop.control_hz for loop in policy.inner_loops)])
+        return policy.describe() | {"control_hz": rate} | ({"inner_hz": inner} if inner > rate else {})
+
+    def open(self, size: int, control_hz: float, display: Display) -> TaskBatch:
+        return TaskBatch(self._simulation_type(self._at(control_hz), size), display)
+
+
+class GymSource(EnvSource):
+    """Any other environment. One is made at once, to check it and to read its spaces."""
+
+    native = False
+
+    def __init__(self, env: EnvLike, keywords: Mapping[str, object], system: object):
+        if isinstance(env, gym.Env) and keywords:
+            raise InputError(f"The environment is already made, so it cannot take {', '.join(keywords)}.")
+        if not (isinstance(env, str | gym.Env) or callable(env)):
+            raise InputError(f"env must be an id, a Gymnasium environment or a function that makes one, not {env!r}.")
+        self._env, self.keywords, self._system = env, keywords, system
+        sample = self._make({})
+        with contextlib.nullcontext() if sample is env else contextlib.closing(sample):
+            self.name = env if isinstance(env, str) else getattr(sample.spec, "id", type(sample.unwrapped).__name__)
+            self.context = EnvContext.of_external(
+                sample, import_attribute(system) if isinstance(system, str) else system
+            )
+            self._render_modes = sample.metadata.get("render_modes", ())
+        given = {"env": env} if system is None else {"env": env, "system": system}
+        self.description = {
+            "env": self.name,
+            "system": EXTERNAL,
+            "settings": json.loads(json.dumps(dict(keywords), default=repr)),
+            "origin": {key: value if isinstance(value, str) else None for key, value in given.items()},
+        }
+
+    def _make(self, more: Mapping[str, object]) -> gym.Env[Any, Any]:
+        if isinstance(env := self._env, gym.Env):
+            return env
+        keywords: dict[str, Any] = {**self.keywords, **more}
+        with blaming(f"Cannot make the environment {getattr(env, '__name__', env)}: it"):
+            made = gym.make(env, **keywords) if isinstance(env, str) else env(**keywords)
+        if not isinstance(made, gym.Env):
+            raise InputError(f"{env!r} must make one Gymnasium environment, not {made!r}.")
+        return made
+
+    def changed(self, keywords: Mapping[str, object]) -> "GymSource":
+        return GymSource(self._env, {**self.keywords, **keywords}, self._system)
+
+    def describe_policy(self, policy: BatchPolicy) -> JsonObject:
+        """The environment is the user's code, so no result on it may be kept for another run."""
+        return policy.describe() | {"own_code": True}
+
+    def open(self, size: int, control_hz: float, display: Display) -> GymBatch:
+        if display.mode and display.mode not in self._render_modes:
+            raise InputError(f"{self.name} cannot be drawn: its render_modes lack {display.mode!r}.")
+        envs = [self._make({"render_mode": display.mode} if display.mode else {}) for _ in range(size)]
+        return GymBatch(envs, owned=envs[0] is not self._env)

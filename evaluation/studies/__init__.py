@@ -1,0 +1,1 @@
+"""Work that is made of episodes or evaluations: the paper, sweeps, the leaderboard, speed and videos."""

@@ -1,0 +1,82 @@
+"""Running the paper's experiments, and the report that sets its claims beside our measurements."""
+
+from pathlib import Path
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from surefoot.baselines.biped.parameters import BipedParameters
+from surefoot.baselines.biped.poincare import PoincareMap
+from surefoot.baselines.core.storage import read_json, write_json
+from surefoot.evaluation.config.policy_spec import parse_policies
+from surefoot.evaluation.evaluate import run_plan
+from surefoot.evaluation.parallel.pool import Pool
+from surefoot.evaluation.plan import Plan, resolver_for
+from surefoot.evaluation.report.document import Block, Paragraph, report_style, write_document
+from surefoot.evaluation.report.table import Table
+from surefoot.evaluation.results.folders import claim_manifest, locked, refuse_other_run
+from surefoot.evaluation.results.results import Results, write_results
+from surefoot.evaluation.rollout.sources import TaskSource
+from surefoot.evaluation.studies.paper import cart, load, stones, theorems
+from surefoot.evaluation.studies.paper.common import Experiment
+
+MANIFEST = "reproduction.json"
+EXPERIMENTS: dict[str, Experiment] = {"load": load, "stones": stones, "cart": cart}
+
+
+def reproduce(which: str, out: Path, seeds: range, pool: Pool) -> Table:
+    """Run one experiment or "all", each run into `out/EXPERIMENT/RUN`. Returns the table of claims.
+
+    Runs that the folder already holds, for the same episodes, are kept, and stay in the report.
+    """
+    chosen = list(EXPERIMENTS) if which == "all" else [which]
+    manifest = claim_manifest("reproduction", out / MANIFEST, len(seeds), seeds[0])
+    missing = {}
+    for name in chosen:
+        for key, run in EXPERIMENTS[name].RUNS.items():
+            source = TaskSource(run.env, run.keywords)
+            plan = Plan(source, resolver_for(source).labelled(parse_policies(run.policies)), seeds)
+            if (out / name / key / "summary.json").exists():
+                refuse_other_run(out / name / key, plan.request())
+            else:
+                missing[out / name / key] = plan
+    for index, results in tqdm(pool.unordered(run_plan, missing.values()), "reproduce", len(missing), unit="run"):
+        with locked(folder := list(missing)[index]):
+            if (folder / "summary.json").exists():  # another command has used the folder meanwhile
+                refuse_other_run(folder, results.summary)
+            write_results(folder, results, report=False)
+    if "load" in chosen:
+        manifest["poincare"] = np.abs(PoincareMap(BipedParameters()).eigenvalues()).tolist()
+    manifest["experiments"] = [name for name in EXPERIMENTS if name in (*chosen, *manifest.get("experiments", ()))]
+    write_json("reproduction", out / MANIFEST, manifest)
+    return write_reproduction_report(out)
+
+
+def write_reproduction_report(folder: Path) -> Table:
+    """Build the report from the stored runs alone."""
+    manifest = read_json("reproduction", folder / MANIFEST)
+    claims, sections = [], []
+    with report_style():
+        for name in manifest["experiments"]:
+            experiment = EXPERIMENTS[name]
+            runs = {key: Results.load(folder / name / key) for key in experiment.RUNS}
+            claims += experiment.claims(runs)
+            sections += experiment.blocks(runs)
+            if name == "load":
+                claims += theorems.claims(runs[load.FINE_RUN], runs[load.NOMINAL_RUN], manifest["poincare"])
+                sections += theorems.blocks(runs[load.FINE_RUN], manifest["poincare"])
+        header = ["experiment", "plant", "the paper", "our rule", "measured", "verdict"]
+        rows = [[*claim[:-1], "reproduced" if claim.reproduced else "not reproduced"] for claim in claims]
+        caption = f"{sum(claim.reproduced for claim in claims)} of {len(claims)} checks reproduce the paper"
+        table = Table("claims", caption, header, rows)
+        opening: list[Block] = [
+            Paragraph(
+                "The claims of Nguyen and Sreenath, Robust Safety-Critical Control for Dynamic Robotics, beside "
+                f"our measurements over {manifest['episodes']} episodes from seed {manifest['seed']}. The rigid "
+                "plant is the paper's hybrid model, with a pinned foot and instantaneous impacts. On the MuJoCo "
+                "plant the robot is free, and its feet can slide and lift."
+            ),
+            table,
+        ]
+        write_document(folder, "Surefoot: the paper, reproduced", opening + sections)
+    return table

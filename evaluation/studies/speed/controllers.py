@@ -1,0 +1,100 @@
+"""The speed of the closed loop, and of one call."""
+
+import copy
+import time
+from collections.abc import Iterator
+from typing import Any, cast
+
+import mujoco
+import numpy as np
+
+from surefoot.baselines.baseline import as_baseline
+from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.qp.policy import QPPolicy
+from surefoot.baselines.registry import make_controller
+from surefoot.envs.base import simulation_of
+from surefoot.envs.biped.scenario import BipedScenario
+from surefoot.envs.registry import TASKS
+from surefoot.envs.single import SingleEnv
+from surefoot.envs.vector import BatchEnv
+from surefoot.evaluation.rollout.sources import TaskSource
+from surefoot.evaluation.studies.speed.plain_controller import PlainController
+from surefoot.evaluation.studies.speed.timing import Pair, seconds, side_by_side
+
+TASK, POLICY, BATCH = "BipedStonesLoad-v0", "robust-cbf-clf-qp-rc", 64
+KEYWORDS: dict[str, Any] = {**TASKS[TASK].keywords, "control_hz": 1000}
+TICKS = 1500
+PLAIN_TICKS = 300
+CALLS = 20_000
+
+
+def stones_controller(name: str) -> BatchPolicy:
+    """A controller with its preset for the stones."""
+    return make_controller(name, TaskSource(TASK, {}).context, {})
+
+
+def closed_loop() -> Iterator[Pair]:
+    """A tick goes through `predict` and the vector environment's `step`.
+
+    The bare batch has the same models and replays the same torques, so it meets the same contacts.
+    """
+    envs = BatchEnv("biped", BATCH, threads=1, **KEYWORDS)
+    torques = np.zeros((TICKS, BATCH, 4))
+    policy = as_baseline(stones_controller(POLICY))
+    envs.reset(seed=0)
+    simulation = simulation_of(envs)
+    assert simulation is not None
+    batch = copy.deepcopy(simulation.plant).batch
+    first, controls = batch.state.copy(), batch.bind("ctrl")
+
+    def ours() -> float:
+        observations, _ = envs.reset(seed=0)
+        policy.reset()
+        start = time.perf_counter()
+        for tick in range(TICKS):
+            torques[tick] = actions = policy.predict(observations)[0]
+            observations = envs.step(actions)[0]
+        return (time.perf_counter() - start) / TICKS / BATCH
+
+    def bare() -> float:
+        batch.state[:], total = first, 0.0
+        for controls[:] in torques:
+            total += seconds(batch.step)
+        return total / TICKS / BATCH
+
+    tick, physics, plain = side_by_side(ours, bare, _plain_loop)
+    yield Pair(f"closed-loop tick of {POLICY} on stones, each of {BATCH}", "bare Batch.step", tick, physics, 2, True)
+    yield Pair("the same tick", "a NumPy loop with qpsolvers and quadprog", tick, plain, 20)
+
+
+def _plain_loop() -> float:
+    env = SingleEnv("biped", **KEYWORDS)
+    policy = cast(QPPolicy, stones_controller(POLICY))
+    as_baseline(policy).predict(env.reset(seed=0)[0])
+    controller = PlainController(
+        policy.parameters, policy.memories[0]["gait"], cast(BipedScenario, env.scenario).stones[0]
+    )
+    model, data, start = env.model, env.data, time.perf_counter()
+    for _ in range(PLAIN_TICKS):
+        if (action := controller.action(data.qpos, data.qvel)) is not None:
+            data.ctrl = action
+        mujoco.mj_step(model, data)
+    return (time.perf_counter() - start) / PLAIN_TICKS
+
+
+def one_call() -> Iterator[Pair]:
+    """The slowest calls of `predict`, beside the control period."""
+    env = SingleEnv("biped", **KEYWORDS)
+    for name in (POLICY, "adaptive-cbf-clf-qp"):
+        policy = as_baseline(stones_controller(name))
+        times = []
+        policy.predict(observation := env.reset(seed=0)[0])
+        for _ in range(CALLS):
+            start = time.perf_counter()
+            action, _ = policy.predict(observation)
+            times.append(time.perf_counter() - start)
+            observation, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                observation, _ = env.reset()
+        slow = float(np.quantile(times, 0.999))
+        yield Pair(f"one predict of {name}, 99.9th percentile", "the paper's period", slow, 1e-3, 0.2, True)

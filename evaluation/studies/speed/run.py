@@ -1,0 +1,45 @@
+"""The table of `surefoot benchmark --speed`."""
+
+import platform
+import sys
+
+from tqdm.auto import tqdm
+
+from surefoot.envs.core.errors import InputError
+from surefoot.evaluation.parallel.pool import all_cores
+from surefoot.evaluation.report.table import Table
+from surefoot.evaluation.report.tables import figure
+from surefoot.evaluation.studies.speed import controllers, environments, filters, scale
+
+# cbfpy comes last: JAX starts threads, which Gymnasium's forked workers would not survive.
+MEASUREMENTS = (
+    controllers.closed_loop,
+    environments.beside_walker,
+    controllers.one_call,
+    scale.two_workers,
+    environments.long_course,
+    filters.safety_filter,
+)
+
+
+def measure_speed() -> Table:
+    """A rival whose package is missing is left out, with a message."""
+    pairs = []
+    for measurement in tqdm(MEASUREMENTS, "speed", unit="measurement", disable=None):
+        try:
+            pairs += measurement()
+        except InputError as error:
+            print(f"Not measured: {measurement.__name__.replace('_', ' ')}. {error}", file=sys.stderr)
+    rows = [
+        [
+            pair.what,
+            figure(1e6 * pair.ours),
+            pair.beside,
+            figure(1e6 * pair.theirs),
+            f"{figure(pair.ratio)} times {'the cost' if pair.at_most else 'faster'}",
+            pair.verdict,
+        ]
+        for pair in pairs
+    ]
+    caption = f"{platform.machine()}, {all_cores()} cores, Python {platform.python_version()}"
+    return Table("speed", caption, ["what", "µs", "beside", "µs", "ratio", "target"], rows)

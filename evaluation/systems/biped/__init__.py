@@ -1,0 +1,1 @@
+"""The biped's figures, replay and residuals."""

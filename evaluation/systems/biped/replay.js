@@ -1,0 +1,19 @@
+DRAW.biped = (svg, scene, run, frame) => {
+  const scale = 135;
+  const [head, hip, leftKnee, leftFoot, rightKnee, rightFoot] = run.poses[frame];
+  // The view stays put until the robot nears its right edge, and climbs with the hip on a sloping course.
+  const left = Math.max(-0.9, hip[0] - 5);
+  const level = Math.max(0, hip[1] - 0.85) + Math.min(0, hip[1] - 0.6);
+  const at = ([x, z]) => [(x - left) * scale, 212 - (z - level) * scale];
+  const blocks = scene.stones.length ? scene.stones : [[hip[0], 0, 20]];
+  for (const [centre, height, width] of blocks) {
+    const [x, y] = at([centre - width / 2, height]);
+    shape(svg, "rect", { x, y, width: width * scale, height: 240, fill: COLOURS.ground });
+  }
+  for (const [foot, colour] of [[3, COLOURS.left], [5, COLOURS.right]]) {
+    line(svg, run.poses.slice(0, frame + 1).map((pose) => at(pose[foot])), colour + "66", 1);
+  }
+  line(svg, [hip, leftKnee, leftFoot].map(at), COLOURS.left, 4);
+  line(svg, [hip, head].map(at), run.breached[frame] ? COLOURS.bad : COLOURS.body, 9).classList.add("body");
+  line(svg, [hip, rightKnee, rightFoot].map(at), COLOURS.right, 4);
+};

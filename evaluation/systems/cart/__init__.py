@@ -1,0 +1,1 @@
+"""The spring-cart's figures and replay."""

@@ -1,0 +1,59 @@
+"""The spring-cart's entry in the registry, and its time series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surefoot.envs.cart.episode import LIMIT, TARGET
+from surefoot.evaluation.records import Trace
+from surefoot.evaluation.registry import Metric, ReplayStyle, SystemUnit
+from surefoot.evaluation.report.plots import colour, draw_limit, make_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def cart_panel(axes: Axes, traces: Sequence[Trace], close_up: bool = False) -> None:
+    """Cart 1's position against time, with the limit and, unless close up, the target."""
+    for index, trace in enumerate(traces):
+        axes.plot(trace["time"], 100 * trace["state"][:, 0], color=colour(index))
+    draw_limit(axes, 100 * LIMIT)
+    if close_up:
+        axes.set_ylim(0.7, 1.2)
+    else:
+        axes.axhline(100 * TARGET, color="#555555", linestyle=":", linewidth=1)
+    axes.set_ylabel("x, cm")
+
+
+def _draw_episode(traces: list[Trace]) -> tuple[Figure, str]:
+    figure, axes = make_figure(3, 1, 5.4, sharex=True)
+    cart_panel(axes[0, 0], traces)
+    cart_panel(axes[1, 0], traces, close_up=True)
+    for index, trace in enumerate(traces):
+        axes[2, 0].plot(trace["time"], np.ravel(trace["force"]), color=colour(index))
+    axes[2, 0].set(xlabel="time, s", ylabel="force, N")
+    return figure, "The dashed line is the limit, and the dotted one the target."
+
+
+UNIT = SystemUnit(
+    metrics=(
+        Metric("least margin to the limit, mm", "min_margin", "min", 1000),
+        Metric("worst barrier value g, mm", "min_barrier", "min", 1000),
+        Metric("mean settled position, mm", "settled_position", scale=1000),
+        Metric("mean RMS tracking error, m", "tracking_error"),
+        Metric("mean effort, N² s", "effort"),
+        Metric("peak force, N", "peak_input", "max"),
+    ),
+    draw_episode=_draw_episode,
+    replay=ReplayStyle(
+        Path(__file__).with_name("replay.js"),
+        scene=lambda summary, _: {"limit": LIMIT, "target": TARGET, "coupled": summary["settings"]["spring"][1] > 0},
+        poses=lambda states: states[:, :2].round(5),
+    ),
+    held_out_load=(2.0, 2.0),
+)

@@ -1,1 +1,0 @@
-"""Training agents with stable-baselines3, which is imported only here."""

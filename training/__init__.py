@@ -1,0 +1,1 @@
+"""Making baselines: training agents, tuning gains and calibrating bounds."""

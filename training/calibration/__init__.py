@@ -1,0 +1,1 @@
+"""Computing a robust controller's bounds from measured residuals."""

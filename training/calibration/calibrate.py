@@ -1,0 +1,168 @@
+"""Computing a robust controller's bounds from a task's uncertainty. docs/derivations.md gives the method."""
+
+import dataclasses
+import functools
+import itertools
+import math
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+from tqdm.auto import tqdm
+
+from surefoot.baselines.core.storage import JsonObject, write_json
+from surefoot.baselines.custom.system import System
+from surefoot.baselines.qp.policy import QPPolicy
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.keywords import Keywords, integer, keyword, number
+from surefoot.envs.registry import FIRST_TRAINING_SEED
+from surefoot.evaluation.config.policy_spec import PolicySpec
+from surefoot.evaluation.parallel import open_pool
+from surefoot.evaluation.parallel.pool import Pool
+from surefoot.evaluation.plan import resolver_for
+from surefoot.evaluation.records import Row
+from surefoot.evaluation.results.folders import locked
+from surefoot.evaluation.results.statistics import CONFIDENCE
+from surefoot.evaluation.rollout.monitor import robust_controller
+from surefoot.evaluation.rollout.residuals import TERMS
+from surefoot.evaluation.rollout.rollout import Episode, Job, collect_job
+from surefoot.evaluation.rollout.sources import EnvLike, make_source
+from surefoot.training.calibration.covering import fit_bounds
+
+
+@dataclasses.dataclass(frozen=True)
+class Request(Keywords):
+    """The size of a calibration, checked."""
+
+    coverage: float = keyword(0.95, number(0.5, 0.9999))
+    episodes: int = keyword(100, integer(10, 1_000_000))
+    """In each round, and in the check."""
+    rounds: int = keyword(4, integer(1, 100))
+    seed: int = keyword(FIRST_TRAINING_SEED, integer(FIRST_TRAINING_SEED))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.episodes < (least := math.ceil(self.coverage / (1 - self.coverage) - 1e-9)):
+            raise InputError(f"A coverage of {self.coverage:g} needs at least {least} episodes, not {self.episodes}.")
+
+
+def calibrate(
+    env: EnvLike,
+    policy: object,
+    *,
+    coverage: float = Request.coverage,
+    episodes: int = Request.episodes,
+    rounds: int = Request.rounds,
+    seed: int = Request.seed,
+    only: Sequence[str] = (),
+    out: str | os.PathLike[str] | None = None,
+    workers: int = 1,
+    cluster: object = None,
+    system: System | str | None = None,
+    **keywords: Any,
+) -> JsonObject:
+    """Compute a robust controller's bounds from the plants that an environment draws, and check them on fresh ones.
+
+    Args:
+        env: As for `evaluate`, as are `workers`, `cluster`, `system` and the keywords.
+        policy: A robust baseline or, on an external environment, any policy under the filter. It is left unchanged.
+        coverage: The share of episodes in which the bounds are to hold from start to end.
+        episodes: In each round, and in the check.
+        rounds: Of measuring and fitting. The first has no bounds.
+        seed: The first training seed.
+        only: The names of the bounds to fit. The others stay as they are.
+        out: A folder for `preset.json`.
+
+    Returns:
+        The preset. Its "parameters" hold the bounds, and its "calibration" the check.
+
+    Raises:
+        InputError: For a policy that is not robust, too few episodes for the coverage, or a folder with a preset.
+    """
+    request = Request(coverage, episodes, rounds, seed)
+    source = make_source(env, keywords, system)
+    resolved = resolver_for(source).resolve(PolicySpec.of(policy))
+    if (controller := robust_controller(resolved, source)) is None or controller.model.barrier_rows:
+        raise InputError(f"Calibration needs a robust baseline with no extra barrier, unlike {resolved.name}.")
+    only = [only] if isinstance(only, str) else list(only)
+    for term in only:
+        if term not in controller.terms.bounds:
+            raise unknown(f"bounds of {resolved.name}", term, controller.terms.bounds)
+
+    folder = None if out is None else Path(out)
+    with open_pool(workers, cluster) as pool, locked(folder):
+        if folder and (folder / "preset.json").exists():
+            raise InputError(f"{out} already holds a preset. Choose another folder.")
+
+        checked = _fit(
+            controller, functools.partial(_survey, Job(source, resolved, (), survey=True), pool, request), request, only
+        )
+        asked = {
+            "env": source.description["env"],
+            "settings": source.description["settings"],
+            "only": only,
+            **request.as_dict(),
+        }
+        name = controller.name if controller is resolved else "robust-cbf-clf-qp"
+        preset = {
+            "system": source.context.system,
+            "baseline": name,
+            "parameters": controller.parameters,
+            "calibration": asked | checked,
+        }
+        if folder:
+            write_json("preset", folder / "preset.json", preset)
+    return preset
+
+
+def _survey(job: Job, pool: Pool, request: Request, round_: int) -> list[Episode]:
+    """Each round meets episodes of its own."""
+    first = request.seed + round_ * request.episodes
+    seeds = range(first, first + request.episodes)
+    jobs = [job._replace(seeds=seeds[k :: pool.size]) for k in range(min(pool.size, len(seeds)))]
+    return sorted(itertools.chain(*pool.map(collect_job, jobs)), key=lambda episode: episode.row["seed"])
+
+
+def _fit(
+    controller: QPPolicy, run: Callable[[int], list[Episode]], request: Request, only: list[str]
+) -> dict[str, float]:
+    """Leave the bounds in the controller. Returns the check."""
+    rows = {term: controller.qp_config[term].shape[2] for term in only or controller.terms.bounds}
+    bounds = {term: np.zeros((1, count, 2)) for term, count in rows.items()}
+    controller.update({"bound_scale": 1, **_as_parameters(bounds)})
+    rounds = []
+    for round_ in tqdm(range(request.rounds), "calibrate", unit="round", disable=None):
+        rounds.append(run(round_))
+        # Bounds change the motion, and so the residuals. Pooling the later rounds keeps that loop from swinging.
+        pooled = [episode for episodes in rounds[len(rounds) // 2 :] for episode in episodes]
+        # On its way to a fall the robot flails, and bounds that covered that would leave no QP feasible.
+        sound = [episode for episode in pooled if episode.row.get("success", 1)]
+        surveys = np.array([episode.survey for episode in (sound if len(sound) >= len(pooled) / 4 else pooled)])
+        controller.update(_as_parameters(fit_bounds(surveys, rows, request.coverage)))
+
+    return _check([episode.row for episode in run(request.rounds)], list(rows))
+
+
+def _as_parameters(bounds: dict[str, Array]) -> JsonObject:
+    """Rounded up, to four digits."""
+    rounded = np.vectorize(lambda value: float(f"{round(value * 1.0005, 7):.4g}"))
+    pairs = {term: np.stack([rounded(b[..., 0]), b[..., 1].round(4)], -1) for term, b in bounds.items()}
+    return {term: (each[0] if len(each) == 1 else each).tolist() for term, each in pairs.items()}
+
+
+def _check(rows: list[Row], terms: list[str]) -> dict[str, float]:
+    """An episode with no feasible tick to check is not covered."""
+    shares = [{row[f"outside_{TERMS[term]}_bounds"] for term in terms} - {None} for row in rows]
+    covered = shares.count({0})
+    judged = any("success" in row for row in rows)
+    least = betaincinv(covered, len(rows) - covered + 1, 1 - CONFIDENCE) if covered else 0.0
+    return {
+        "covered": covered / len(rows),
+        "covered_at_least": float(least),  # Clopper and Pearson's one-sided bound
+        "always_feasible": fmean(not (row.get("qp_failures") or row.get("filter_infeasible")) for row in rows),
+    } | ({"training_success": fmean(row.get("success", 0) for row in rows)} if judged else {})

@@ -1,0 +1,1 @@
+"""Training agents with stable-baselines3, which only this folder imports."""

@@ -1,0 +1,84 @@
+"""A training run's request, checked before any work, and the environments that it calls for."""
+
+import itertools
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from surefoot.baselines.core.context import EXTERNAL
+from surefoot.baselines.core.storage import JsonObject, as_stored
+from surefoot.baselines.learned.adapter import NetworkAdapter
+from surefoot.baselines.learned.agent import spaces_of
+from surefoot.baselines.qp.policy import QPPolicy
+from surefoot.baselines.registry import make_controller, make_filter
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.keywords import integer
+from surefoot.envs.registry import FIRST_TRAINING_SEED
+from surefoot.evaluation.config.policy_spec import PolicySpec
+from surefoot.evaluation.rollout.batch import Display
+from surefoot.evaluation.rollout.sources import EnvSource
+from surefoot.training.rl.learner_env import LearnerEnv
+from surefoot.training.rl.recipes import ResidualRecipe, make_recipe
+
+
+class TrainingPlan:
+    """An algorithm with its options on an environment. A mistake in any of them raises `InputError`.
+
+    Attributes:
+        about: The content of `training.json`.
+        standardises: Whether the network's inputs need running statistics, for want of the system's own features.
+    """
+
+    def __init__(self, source: EnvSource, algo: str, seed: int, options: Mapping[str, object], filtered: bool):
+        self.seed, self.recipe, context = (
+            integer(0, 2**31)("seed", seed),
+            make_recipe(algo, source, options),
+            source.context,
+        )
+        self._stages = [*(source.changed(changes) for _, changes in self.recipe.curriculum), source]
+        self._filter = make_filter(context, {}) if filtered else None
+        about = {
+            "algo": algo,
+            "env": source.description["env"],
+            "system": context.system,
+            "control_hz": source.settings and source.settings.control_hz,
+            "seed": self.seed,
+            "settings": source.settings.as_dict() if source.settings else source.description["settings"],
+            "options": self.recipe.as_dict(),
+            "filtered": filtered,
+            "residual": self._residual(source),
+        }
+        self.about: JsonObject = as_stored(
+            about | ({"spaces": spaces_of(context)} if context.system == EXTERNAL else {})
+        )
+        self._adapter = NetworkAdapter(context, self.about["residual"])
+        self.standardises = not (features := self._adapter.features).scaled
+        if not features.bounded:
+            warnings.warn(
+                f"{source.name} has unbounded actions. The agent acts from {features.low} to {features.high}.",
+                stacklevel=1,
+            )
+
+    def _residual(self, source: EnvSource) -> JsonObject | None:
+        if not isinstance(self.recipe, ResidualRecipe):
+            return None
+        name, overrides = PolicySpec.of(self.recipe.baseline).controller()
+        if not isinstance(baseline := make_controller(name, source.context, overrides), QPPolicy):
+            raise InputError(f"A residual agent corrects a model-based baseline, which {name} is not.")
+        return {"baseline": name, "parameters": baseline.parameters, "scale": self.recipe.residual_scale}
+
+    def stage_at(self, progress: float) -> int:
+        """The curriculum's stage, for a share of the steps. The last is the task itself."""
+        return sum(progress >= end for end in itertools.accumulate(share for share, _ in self.recipe.curriculum))
+
+    def make_env(self, stage: int) -> LearnerEnv:
+        """A stage's environments. They share the plan's adapter, so only the latest may be used."""
+        source = self._stages[stage]
+        safety_filter = self._filter and make_filter(source.context, {})
+        batch = source.open(self.recipe.envs, self.about["control_hz"], Display())
+        return LearnerEnv(batch, self._adapter, safety_filter, self.recipe.reward_scale)
+
+    def episode_seed(self, steps_done: int) -> int:
+        """Where the environments' seeds begin: never among the reporting seeds, and anew after a restart."""
+        return FIRST_TRAINING_SEED + int(np.random.default_rng([self.seed, steps_done]).integers(2**30))

@@ -1,0 +1,119 @@
+"""The settings of a training run, and those that ship for each system and algorithm."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.keywords import POSITIVE, Keywords, integer, keyword, number
+from surefoot.evaluation.rollout.sources import EnvSource
+from surefoot.training.registry import SYSTEMS
+
+
+def _text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be a baseline's name or a preset's path, not {value!r}.")
+    return value
+
+
+def _stages(name: str, value: Any) -> tuple[tuple[float, JsonObject], ...]:
+    try:
+        stages = tuple((number(0, 1)(f"A share in {name}", share), dict(keywords)) for share, keywords in value)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of (share of the steps, {{keywords}}), not {value!r}.") from None
+    if sum(share for share, _ in stages) >= 1:
+        raise InputError(f"The shares in {name} must add up to less than 1, so that the task itself is met.")
+    return stages
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe(Keywords):
+    """docs/rl.md gives each option's meaning."""
+
+    envs: int = keyword(128, integer(1, 100_000))
+    width: int = keyword(64, integer(1, 4096))
+    learning_rate: float = keyword(1e-3, POSITIVE)
+    discount: float = keyword(0.99, number(0, 1))
+    batch_size: int = keyword(1024, integer(2))
+    reward_scale: float = keyword(0.5, POSITIVE)
+    curriculum: tuple[tuple[float, JsonObject], ...] = keyword((), _stages)
+
+
+@dataclasses.dataclass(frozen=True)
+class SacRecipe(Recipe):
+    """The options of soft actor-critic."""
+
+    updates: int = keyword(4, integer(1))
+    target_entropy: float = keyword(-1.0, number())
+    buffer_size: int = keyword(200_000, integer(1))
+
+
+@dataclasses.dataclass(frozen=True)
+class PpoRecipe(Recipe):
+    """The options of proximal policy optimisation."""
+
+    rollout: int = keyword(64, integer(2))
+    epochs: int = keyword(5, integer(1))
+    gae_lambda: float = keyword(0.95, number(0, 1))
+    first_noise: float = keyword(0.3, POSITIVE)
+    last_noise: float = keyword(0.05, POSITIVE)
+
+
+@dataclasses.dataclass(frozen=True)
+class LagrangianRecipe(PpoRecipe):
+    """PPO's, and those of the multiplier on the cost."""
+
+    cost_limit: float = keyword(1e-4, POSITIVE)
+    multiplier_rate: float = keyword(0.15, number(0, 5, above=True))
+    max_multiplier: float = keyword(30.0, POSITIVE)
+
+    def next_multiplier(self, multiplier: float, cost: float) -> float:
+        """Dual ascent on log(1 + λ), by the cost's relative excess.
+
+        Costs span four decades, from a fall to a breach of a millisecond. Plain ascent would price the
+        first falls so high that the agent stood still, and then never notice the breaches.
+        """
+        excess = (cost - self.cost_limit) / (cost + self.cost_limit)
+        return min(max((1 + multiplier) * math.exp(self.multiplier_rate * excess) - 1, 0.0), self.max_multiplier)
+
+
+@dataclasses.dataclass(frozen=True)
+class ResidualRecipe(PpoRecipe):
+    """PPO's, and the baseline that the agent corrects."""
+
+    baseline: str = keyword("cbf-clf-qp", _text)
+    residual_scale: float = keyword(0.2, number(0, 2, above=True))
+
+
+_TYPES: dict[str, type[Recipe]] = dict(
+    zip(ALGORITHMS, (PpoRecipe, SacRecipe, LagrangianRecipe, ResidualRecipe), strict=True)
+)
+_GENERAL: dict[str, JsonObject] = {
+    "ppo": {
+        "envs": 8,
+        "rollout": 256,
+        "batch_size": 128,
+        "epochs": 10,
+        "first_noise": 0.6,
+        "last_noise": 0.15,
+        "reward_scale": 1,
+    },
+    "sac": {"envs": 4, "batch_size": 256, "width": 128, "reward_scale": 1},
+}
+"""For a system with no recipe of its own, such as an external environment."""
+
+
+def make_recipe(algo: str, source: EnvSource, options: Mapping[str, object]) -> Recipe:
+    """The shipped settings for an algorithm on a kind of task, with a user's options on top."""
+    if algo not in _TYPES:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    recipe = SYSTEMS[source.context.system].recipe
+    shipped = (
+        recipe(algo, source.settings) if recipe and source.settings else _GENERAL["sac" if algo == "sac" else "ppo"]
+    )
+    return _TYPES[algo].parse(shipped | dict(options))

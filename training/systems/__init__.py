@@ -1,0 +1,1 @@
+"""What training and tuning know of each system."""

@@ -1,0 +1,39 @@
+"""How the spring-cart's agents are trained, and how its controllers are tuned."""
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.cart.episode import LIMIT
+from surefoot.envs.core.settings import Settings
+from surefoot.evaluation.records import Row
+from surefoot.training.registry import FEEDBACK, SHARE, Axes, Axis, SystemUnit, saturate
+
+AMPLE_GAP = 0.0003  # m between the cart and its limit, at which the margin earns its whole score
+_AXES: dict[str, Axes] = {
+    **FEEDBACK,
+    "slack_weight": Axis(0.1, 1e6),
+    "clf_bounds": [Axis(1e-3, 100), SHARE],
+    "barrier_gain": Axis(3, 150),
+    "barrier_rate": Axis(3, 1e6),
+    "barrier_margin": Axis(1e-5, 3e-3),
+    "barrier_bounds": [Axis(0.1, 1e5), SHARE],
+}
+
+
+def _recipe(algo: str, settings: Settings) -> JsonObject:
+    """A rollout of PPO is a whole episode, so that every update meets the run-up to the limit."""
+    shared = {"envs": 16, "discount": 0.97, "reward_scale": 1.0}
+    if algo == "sac":
+        return shared | {"batch_size": 256, "updates": 1, "target_entropy": -3, "learning_rate": 2e-3}
+    own = {
+        "ppo-lagrangian": {"multiplier_rate": 0.3, "max_multiplier": 200},
+        "ppo-residual": {"residual_scale": 0.8, "first_noise": 0.1, "last_noise": 0.03},
+    }
+    return shared | {"first_noise": 0.2, "batch_size": 500, "rollout": 500, "epochs": 10} | own.get(algo, {})
+
+
+def _score(row: Row, settings: Settings) -> float:
+    """From about 0 to 2.5: success first, then how near the limit the cart settled, and how safely."""
+    closeness = min((row["settled_position"] or 0) / LIMIT, 1)
+    return float(row["success"] + closeness + 0.5 * saturate((row["min_margin"] or 0) / AMPLE_GAP))
+
+
+UNIT = SystemUnit(_recipe, _AXES, score=_score)

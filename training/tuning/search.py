@@ -1,0 +1,149 @@
+"""CMA-ES over a baseline's parameters, resumable after any generation."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from surefoot.baselines.core.storage import JsonObject, as_stored, read_json, write_json
+from surefoot.baselines.registry import make_controller
+from surefoot.envs.core.errors import InputError, import_extra
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.keywords import Keywords, integer, keyword, number
+from surefoot.envs.registry import FIRST_TRAINING_SEED, task_name
+from surefoot.evaluation.config.parsing import parse_call
+from surefoot.evaluation.config.policy_spec import PolicySpec
+from surefoot.evaluation.parallel.pool import Pool
+from surefoot.evaluation.results.folders import make_folder
+from surefoot.evaluation.rollout.rollout import Job, run_job
+from surefoot.evaluation.rollout.sources import TaskSource
+from surefoot.training.registry import SYSTEMS
+from surefoot.training.tuning.space import Space
+
+FINALISTS = 4
+"""The search's means after this many last generations meet in a final round, with the start."""
+FINAL_ROUND = 10
+"""Episodes in that round, as a multiple of a trial's."""
+NO_GAIT = -1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Budget(Keywords):
+    """How much a search may try."""
+
+    generations: int = keyword(40, integer(1, 100_000))
+    population: int = keyword(16, integer(4, 1000))
+    episodes: int = keyword(16, integer(1, 10_000))
+    """For each trial and task."""
+    spread: float = keyword(0.15, number(0, 0.3, above=True))
+    """The first standard deviation, as a share of each parameter's range."""
+    seed: int = keyword(FIRST_TRAINING_SEED, integer(FIRST_TRAINING_SEED))
+
+
+class Study(NamedTuple):
+    """What a worker needs to score a point."""
+
+    baseline: str
+    system: str
+    tasks: list[TaskSource]
+    space: Space
+
+
+def tune(
+    tasks: Sequence[str], policy: str, out: Path, budget: Budget, only: Sequence[str], gait_design: bool, pool: Pool
+) -> JsonObject:
+    """Search from a policy's parameters, and write `out/preset.json`. Returns the preset.
+
+    All trials of a generation meet the same episodes, and each generation meets new ones. The scores go
+    to `out/tuning.json`. The search is seeded, so replaying them restores it.
+    """
+    study, start = _prepare(tasks, policy, only, gait_design)
+    request = {"tasks": tasks, "policy": policy, "only": only, "gait_design": gait_design, **budget.as_dict()}
+    identity = as_stored(request | {"generations": None, "start": start})
+    make_folder(out)
+    history = _stored_history(out / "tuning.json", identity)
+    search = _optimiser(study.space.start, budget)
+
+    means = []
+    progress = tqdm(range(budget.generations), unit="generation", disable=None)
+    for generation in progress:
+        points = search.ask()
+        if generation == len(history):
+            first = budget.seed + generation * budget.episodes
+            history.append(_trials(study, points, range(first, first + budget.episodes), pool))
+            write_json("tuning", out / "tuning.json", {"search": identity, "generations": history})
+        search.tell(points, [-trial["score"] for trial in history[generation]])
+        means.append(search.result.xfavorite)
+        progress.set_postfix(success=np.mean([trial["success"] for trial in history[generation]]))
+
+    finalists = [study.space.start, *means[-FINALISTS:]]
+    first = budget.seed + budget.generations * budget.episodes
+    final = _trials(study, finalists, range(first, first + FINAL_ROUND * budget.episodes), pool)
+    best = max(range(len(final)), key=lambda index: final[index]["score"])
+    preset = {
+        "system": study.system,
+        "baseline": study.baseline,
+        "parameters": study.space.parameters(finalists[best]),
+        "tuning": request | {"training_success": final[best]["success"]},
+    }
+    write_json("preset", out / "preset.json", preset)
+    return preset
+
+
+def _prepare(tasks: Sequence[str], policy: str, only: Sequence[str], gait_design: bool) -> tuple[Study, JsonObject]:
+    sources = [TaskSource(task_name(name), keywords) for name, keywords in map(parse_call, tasks)]
+    if len({source.context.system for source in sources}) > 1:
+        raise InputError(f"The tasks of one search must be of one system, unlike {', '.join(tasks)}.")
+    if (spec := PolicySpec.of(policy)).filters:
+        raise InputError(f"A search tunes a controller on its own, so it cannot take {policy}.")
+    name, overrides = spec.controller()
+    space = Space(start := make_controller(name, sources[0].context, overrides), only, gait_design)
+    if len(space.start) < 2:
+        raise InputError(f"CMA-ES needs at least two numbers to search, but {', '.join(only)} is one.")
+    return Study(name, start.context.system, sources, space), start.parameters
+
+
+def _stored_history(path: Path, identity: JsonObject) -> list[list[dict[str, float]]]:
+    if not path.exists():
+        if path.with_name("preset.json").exists():
+            raise InputError(f"{path.parent} already holds a preset. Choose another folder.")
+        return []
+    stored = read_json("tuning", path)
+    changed = [key for key in identity if stored["search"].get(key) != identity[key]]
+    if changed:
+        raise InputError(f"{path.parent} holds a search with another {changed[0]}. Choose another folder.")
+    return stored["generations"]
+
+
+def _optimiser(start: Array, budget: Budget) -> Any:
+    rng = np.random.default_rng(budget.seed)
+    options = {
+        "bounds": [0, 1],
+        "popsize": budget.population,
+        "randn": lambda *shape: rng.standard_normal(shape),
+        "seed": np.nan,  # leaves NumPy's global generator alone
+        "verbose": -9,
+    }
+    return import_extra("cma", "tune").CMAEvolutionStrategy(start, budget.spread, options)
+
+
+def _trials(study: Study, points: Sequence[Array], seeds: range, pool: Pool) -> list[dict[str, float]]:
+    return pool.map(functools.partial(_trial, study, seeds), points)
+
+
+def _trial(study: Study, seeds: range, point: Array) -> dict[str, float]:
+    try:
+        parameters = study.space.parameters(point)
+    except InputError:
+        return {"score": NO_GAIT, "success": 0.0}
+    scores, successes = [], []
+    for source in study.tasks:
+        policy = make_controller(study.baseline, source.context, parameters | {"preset": None})
+        for row, *_ in run_job(Job(source, policy, seeds)):
+            scores.append(SYSTEMS[study.system].score(row, source.settings))
+            successes.append(row["success"])
+    return {"score": float(np.mean(scores)), "success": float(np.mean(successes))}
