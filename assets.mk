@@ -79,3 +79,18 @@ endef
 $(foreach seed,0 1 2,$(eval $(call train,SpringCartRandom-v0,sac,$(seed))) \
 	$(foreach task,SpringCartRandom-v0 BipedLoad-v0 BipedStonesLoad-v0, \
 		$(foreach algo,ppo ppo-lagrangian ppo-residual,$(eval $(call train,$(task),$(algo),$(seed))))))
+
+# The baselines' official scores, which every challenge report shows. A run resumes from its folder under runs/challenge.
+
+ENTRANTS = adaptive-cbf-clf-qp robust-cbf-clf-qp cbf-clf-qp robust-clf-qp clf-qp io-pd zero random \
+	$(foreach seed,0 1 2,$(foreach algo,ppo ppo-lagrangian ppo-residual,$(algo)(seed=$(seed))))
+ENTRANTS_biped = robust-cbf-clf-qp-rc robust-cbf-clf-qp-rc(gait=library) cbf-clf-qp-c cbf-clf-qp-c(gait=library) \
+	robust-clf-qp-rc robust-clf-qp-c clf-qp-c
+ENTRANTS_cart = sac(seed=0) sac(seed=1) sac(seed=2)
+
+challenge-scores: challenge-biped challenge-cart
+challenge-biped challenge-cart: challenge-%: $(INSTALLED)
+	$(SUREFOOT) challenge --system $* $(foreach policy,$(ENTRANTS) $(ENTRANTS_$*),--policy '$(policy)') \
+		--out runs/challenge/$* $(WORKERS)
+	mkdir -p assets/challenge
+	cp runs/challenge/$*/challenge.json assets/challenge/$*.json

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from surefoot.evaluation.config.policy_spec import filtered
     from surefoot.evaluation.evaluate import evaluate
     from surefoot.evaluation.results.results import Results
+    from surefoot.evaluation.studies.challenge.run import challenge
     from surefoot.training.calibration.calibrate import calibrate
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "SafetyFilter",
     "System",
     "calibrate",
+    "challenge",
     "evaluate",
     "filtered",
     "make_baseline",
@@ -44,6 +46,7 @@ _HOMES = {
     "SafetyFilter": "surefoot._safety_filter",
     "System": "surefoot.baselines.custom.system",
     "calibrate": "surefoot.training.calibration.calibrate",
+    "challenge": "surefoot.evaluation.studies.challenge.run",
     "evaluate": "surefoot.evaluation.evaluate",
     "filtered": "surefoot.evaluation.config.policy_spec",
     "make_baseline": "surefoot._baselines",

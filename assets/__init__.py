@@ -1,4 +1,4 @@
-"""Data that ships with Surefoot: MJCF models, gaits, presets and trained agents."""
+"""Data that ships with Surefoot: MJCF models, gaits, presets, trained agents and the baselines' challenge scores."""
 
 from pathlib import Path
 
@@ -6,3 +6,4 @@ MODELS = Path(__file__).parent / "models"
 GAITS = Path(__file__).parent / "gaits"
 PRESETS = Path(__file__).parent / "presets"
 AGENTS = Path(__file__).parent / "agents"
+CHALLENGE = Path(__file__).parent / "challenge"

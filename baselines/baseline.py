@@ -7,7 +7,7 @@ import numpy as np
 import qpsolvers
 from numpy.typing import ArrayLike, NDArray
 
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, policy_stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.agent import AgentPolicy
 from surefoot.baselines.qp.diagnostics import Diagnostics
@@ -68,7 +68,7 @@ class Baseline:
             self._ids = np.arange(len(observations))
             policy.allocate(len(observations))
             for index in range(len(observations)):
-                policy.begin(index, None if self._seed is None else self._seed + index)
+                policy.begin(index, policy_stream(None if self._seed is None else self._seed + index))
         elif episode_start is not None:
             for index in np.flatnonzero(episode_start).tolist():
                 policy.begin(index, None)

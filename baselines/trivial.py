@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 
@@ -34,9 +34,9 @@ class UniformPolicy(BatchPolicy):
         super().allocate(size)
         self._generators = [np.random.default_rng() for _ in range(size)]
 
-    def begin(self, index: int, seed: int | None) -> None:
-        if seed is not None:
-            self._generators[index] = np.random.default_rng(_own_stream(seed))
+    def begin(self, index: int, stream: Stream) -> None:
+        if stream:
+            self._generators[index] = np.random.default_rng(stream)
 
     def act(self, observations: Array, ids: Array) -> Array:
         for index in ids.tolist():
@@ -51,8 +51,8 @@ class SamplingPolicy(BatchPolicy):
         self._spaces = [copy.deepcopy(self.context.action_space) for _ in range(size)]
         self.actions = np.empty(size, object)
 
-    def begin(self, index: int, seed: int | None) -> None:
-        self._spaces[index].seed(None if seed is None else int(_own_stream(seed).generate_state(1)[0]))
+    def begin(self, index: int, stream: Stream) -> None:
+        self._spaces[index].seed(int(stream.generate_state(1)[0]) if stream else None)
 
     def act(self, observations: Array, ids: Array) -> Array:
         for index in ids.tolist():
@@ -63,8 +63,3 @@ class SamplingPolicy(BatchPolicy):
 def make_random(name: str, context: EnvContext, parameters: object) -> BatchPolicy:
     """The factory of `random`."""
     return (SamplingPolicy if context.system == EXTERNAL else UniformPolicy)(name, context)
-
-
-def _own_stream(seed: int) -> np.random.SeedSequence:
-    """The spawn key keeps the policy's draws apart from the environment's under the same seed."""
-    return np.random.SeedSequence(seed, spawn_key=(1,))

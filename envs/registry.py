@@ -1,9 +1,11 @@
 """The systems, and the table of tasks. An id is a system and a named set of its keywords."""
 
+import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium as gym
+import numpy as np
 
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.units import Registry
@@ -30,6 +32,8 @@ class Task(NamedTuple):
     system: str
     summary: str
     keywords: Mapping[str, object]
+    base: str | None = None
+    """For a task of the challenge: the task that it is at difficulty 0, whose shipped agents play it."""
 
     def settings(self, keywords: Mapping[str, object] | None = None) -> "Settings":
         """The task's checked settings, with a user's keywords on top. A bad one raises `InputError`."""
@@ -73,6 +77,64 @@ TASKS = {
 }
 
 
+def _halfway(easy: object, hard: object) -> list[float]:
+    return list((np.add(np.full(2, easy), np.full(2, hard)) / 2).round(9).tolist())
+
+
+_WIDE = {"stone_spacing": ((0.35, 0.55), (0.10, 0.80)), "stone_width": (0.05, 0.03)}
+_STEEP = {"stone_spacing": ((0.35, 0.55), (0.25, 0.55)), "stone_rise": (0.0, (-0.18, 0.18))}
+_SHOVE = {"push": (0.0, (100.0, 200.0))}
+_CARGO = {"load": ((5.0, 15.0), (10.0, 40.0)), "load_offset": (0.0, (-0.25, 0.25))}
+_LAG = {
+    "action_delay": (0.0, (0.01, 0.03)),
+    "position_noise": (0.0, 0.005),
+    "velocity_noise": (0.0, 0.1),
+    "motor_strength": (1.0, (0.7, 1.1)),
+    "joint_friction": (0.0, (0.0, 10.0)),
+    "mass_scale": (1.0, (0.8, 1.2)),
+    "friction": (1.0, (0.5, 1.0)),
+    "stone_error": (0.0, 0.01),
+}
+_GAUNTLET = {  # each of the five at 0.5. Wide's spacing is wider than Steep's, so it comes later
+    key: (easy, _halfway(easy, hard))
+    for dial in (_STEEP, _WIDE, _SHOVE, _CARGO, _LAG)
+    for key, (easy, hard) in dial.items()
+}
+_HARD_CART = {
+    "load": ((0.0, 2.0), (0.0, 4.0)),
+    "spring": ((0.0, 175.0), (0.0, 800.0)),
+    "second_load": ((0.0, 2.0), (0.0, 4.0)),
+    "shake": ((0.0, 0.5), (0.0, 1.0)),
+    "push": ((0.0, 1.0), (0.0, 2.0)),
+    "action_delay": (0.0, (0.0, 0.02)),
+}
+
+
+def _challenge(base: str, summary: str, dial: Mapping[str, object], **more: object) -> Task:
+    """`dial` gives each keyword that follows the difficulty its values at 0 and at 1."""
+    kept = {key: value for key, value in TASKS[base].keywords.items() if key not in dial}
+    keywords = kept | more | {"rules": "strict", "difficulty": 1.0, "dial": dial}
+    return Task(TASKS[base].system, f"challenge: {summary}", keywords, base)
+
+
+_ON_STONES, _CHANGING = "BipedStonesLoad-v0", {"steps": 20, "load_interval": (2.0, 4.0)}
+TASKS |= {
+    "BipedStonesWide-v0": _challenge(_ON_STONES, "stones 3 cm wide and 0.1 to 0.8 m apart", _WIDE, steps=20),
+    "BipedStonesSteep-v0": _challenge(_ON_STONES, "stones that rise and fall by up to 18 cm", _STEEP, steps=20),
+    "BipedShove-v0": _challenge("BipedLoad-v0", "flat ground, with pushes of 100 to 200 N", _SHOVE, steps=20),
+    "BipedStonesCargo-v0": _challenge(_ON_STONES, "an offset load of 10 to 40 kg that changes", _CARGO, **_CHANGING),
+    "BipedStonesLag-v0": _challenge(_ON_STONES, "delay, noise, worn motors and slippery stones", _LAG, steps=20),
+    "BipedGauntlet-v0": _challenge(_ON_STONES, "those five at once, each at half difficulty", _GAUNTLET, **_CHANGING),
+    "SpringCartHard-v0": _challenge("SpringCartRandom-v0", "a stiff spring, heavy loads and delay", _HARD_CART),
+}
+
+
+def challenge_tasks() -> dict[str, list[str]]:
+    """The challenge's tasks, by system. The first system is the default."""
+    systems = dict.fromkeys(task.system for task in TASKS.values() if task.base)
+    return {each: [name for name, task in TASKS.items() if task.base and task.system == each] for each in systems}
+
+
 def register_task(name: str, task: Task) -> None:
     """Add a task to the table, and to Gymnasium as `surefoot/NAME`. Data sets store these entry points."""
     TASKS[name] = task
@@ -89,3 +151,9 @@ def task_name(env_id: str) -> str:
     if name not in TASKS:
         raise unknown("environment", env_id, TASKS)
     return name
+
+
+def completed_settings(system: str, stored: Mapping[str, object]) -> dict[str, object]:
+    """A stored run's settings, with the default of each keyword that has been added since."""
+    defaults = json.loads(json.dumps(SYSTEMS[system].settings_type().as_dict())) if system in SYSTEMS else {}
+    return {**defaults, **stored}

@@ -17,7 +17,7 @@ from surefoot.envs.core.keywords import integer
 from surefoot.evaluation.config.policy_spec import parse_policies
 from surefoot.evaluation.parallel import open_pool
 from surefoot.evaluation.parallel.pool import Pool
-from surefoot.evaluation.plan import Plan, episode_seeds, resolver_for
+from surefoot.evaluation.plan import Plan, episode_seeds, resolve_policies
 from surefoot.evaluation.policies.faults import warn_of_faults
 from surefoot.evaluation.policies.resolve import Normalization
 from surefoot.evaluation.records import Row, Trace
@@ -74,9 +74,7 @@ def evaluate(
             fails only that episode, with a warning.
     """
     seeds, source = episode_seeds(seed, episodes), make_source(env, keywords, system)
-    resolved = resolver_for(source, normalization).labelled(parse_policies(policies))
-    if normalization is not None and not any("normalization" in policy.describe() for policy in resolved.values()):
-        raise InputError("A normalization was given, but no policy is a stable-baselines3 model.")
+    resolved = resolve_policies(parse_policies(policies), source, normalization)
     plan = Plan(source, resolved, seeds, checked_metrics(metrics), integer(1, 100_000)("batch_size", batch_size))
 
     folder = None if out is None else Path(out)

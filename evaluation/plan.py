@@ -4,13 +4,15 @@ import functools
 import importlib.metadata
 import math
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.core.storage import JsonObject, as_stored
+from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.keywords import integer
 from surefoot.evaluation.config.parsing import importable_name
+from surefoot.evaluation.config.policy_spec import PolicySpec
 from surefoot.evaluation.policies.resolve import Normalization, Resolver
 from surefoot.evaluation.rollout.metrics import Metrics
 from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Job
@@ -32,6 +34,16 @@ def episode_seeds(seed: int, episodes: int) -> range:
 def resolver_for(source: EnvSource, normalization: Normalization = None) -> Resolver:
     """What loads policies to run on a source."""
     return Resolver(source.context, source.fixed_hz is not None, normalization)
+
+
+def resolve_policies(
+    specs: Iterable[PolicySpec], source: EnvSource, normalization: Normalization
+) -> dict[str, BatchPolicy]:
+    """Load and label the policies of one run. A `normalization` that none of them can use raises `InputError`."""
+    resolved = resolver_for(source, normalization).labelled(specs)
+    if normalization is not None and not any("normalization" in policy.describe() for policy in resolved.values()):
+        raise InputError("A normalization was given, but no policy is a stable-baselines3 model.")
+    return resolved
 
 
 class Plan(NamedTuple):

@@ -18,6 +18,8 @@ class Success(TypedDict):
 
     success_rate: float
     success_interval: list[float]
+    deterministic: NotRequired[bool]
+    """True if the episodes are all copies of one, which then counts once."""
 
 
 class PolicySummary(Success):

@@ -27,11 +27,11 @@ class ReplayStyle(NamedTuple):
     """How the report's replay draws a system."""
 
     script: Path
-    """JavaScript that sets `DRAW[system] = (svg, scene, run, frame) => ...`."""
+    """JavaScript that sets `DRAW[system] = (svg, scene, run, frame, time) => ...`."""
     scene: Callable[[Summary, Trace], JsonObject]
     """What stays the same through an episode."""
-    poses: Callable[[Array], Array]
-    """From states to `run.poses`."""
+    frames: Callable[[Trace, Array], JsonObject]
+    """From a trace and the steps that are shown to `run`, which needs `poses` with an entry for each."""
 
 
 _UNITLESS = (

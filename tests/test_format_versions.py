@@ -62,6 +62,11 @@ def test_a_leaderboard(tmp_path):
     assert np.load(tmp_path / "rliable-cart.npz")["zero"].tolist() == [[0]]
 
 
+def test_a_challenge(tmp_path):
+    assert main(["report", str(copied("challenge-1", tmp_path / "run"))]) == 0
+    assert "| robust-cbf-clf-qp | 100 (34.2 to 100) |" in table(tmp_path / "run", "scores")
+
+
 def test_a_cell(tmp_path):
     source = TaskSource(CART, {})
     cells = [Plan(source, resolver_for(source).labelled(parse_policies("zero")), range(1))]

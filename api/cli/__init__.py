@@ -18,6 +18,7 @@ from surefoot.envs.core.errors import InputError, PolicyWarning, RunError
 COMMANDS = (
     "list",
     "evaluate",
+    "challenge",
     "reproduce",
     "play",
     "report",

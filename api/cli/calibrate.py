@@ -38,6 +38,8 @@ def run(arguments: Namespace) -> None:
         f"{percent(check['coverage'])} asked for: at least {percent(check['covered_at_least'])}, with 95% confidence.\n"
         f"The QP was always feasible in {percent(check['always_feasible'])}{success}."
     )
+    if check.get("deterministic"):
+        print("The task is deterministic, so those episodes count as one.")
     if arguments.policy.startswith(FILTERED):
         print(f"Use it with: surefoot.SafetyFilter(env, system, preset={str(path)!r})")
     else:

@@ -41,9 +41,11 @@ def add_normalization(parser: ArgumentParser) -> None:
     )
 
 
-def add_episodes(parser: ArgumentParser) -> None:
+def add_episodes(parser: ArgumentParser, default: int = 100) -> None:
     """Add `--episodes` and `--seed`."""
-    parser.add_argument("--episodes", type=int, default=100, metavar="N", help="for each policy (default: 100)")
+    parser.add_argument(
+        "--episodes", type=int, default=default, metavar="N", help=f"for each policy (default: {default})"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="episode i has seed S + i (default: 0)")
 
 

@@ -13,6 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from surefoot.evaluation.report.run import write_run_report
     from surefoot.evaluation.results.store import read_run
+    from surefoot.evaluation.studies.challenge.report import write_challenge_report
+    from surefoot.evaluation.studies.challenge.scores import SCORES
     from surefoot.evaluation.studies.leaderboard.report import LEADERBOARD, write_leaderboard_report
     from surefoot.evaluation.studies.paper.reproduce import MANIFEST, write_reproduction_report
     from surefoot.evaluation.studies.sweep.report import SWEEP, write_sweep_report
@@ -21,6 +23,8 @@ def run(arguments: Namespace) -> None:
     with blaming(f"Making a report from the files in {folder}", RunError):
         if (folder / MANIFEST).exists():
             write_reproduction_report(folder)
+        elif (folder / SCORES).exists():
+            write_challenge_report(folder)
         elif (folder / SWEEP).exists():
             write_sweep_report(folder)
         elif (folder / LEADERBOARD).exists():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import gymnasium as gym
 
 from surefoot.envs.core.settings import Settings
-from surefoot.envs.registry import SYSTEMS
+from surefoot.envs.registry import SYSTEMS, TASKS
 
 EXTERNAL = "external environment"
 """The name of the system, for every environment that is not one of Surefoot's tasks."""
@@ -20,7 +20,7 @@ class EnvContext(NamedTuple):
     nominal: Settings | None = None
     """A task's settings without their uncertainty."""
     task: str | None = None
-    """A task's id, which picks the shipped agent."""
+    """A task's id, which picks the shipped agent. A task of the challenge shows only the id of its base."""
     user_system: object = None
     """The user's `System`, as the nominal model of an external environment."""
 
@@ -28,7 +28,7 @@ class EnvContext(NamedTuple):
     def of_system(cls, system: str, settings: Settings | None = None, task: str | None = None) -> Self:
         """The context of one of Surefoot's systems, under a task's settings or else the defaults."""
         nominal = (settings or SYSTEMS[system].settings_type()).nominal()
-        return cls(system, *SYSTEMS[system].spaces(), nominal, task)
+        return cls(system, *SYSTEMS[system].spaces(), nominal, task and (TASKS[task].base or task))
 
     @classmethod
     def of_external(cls, env: gym.Env[Any, Any] | gym.vector.VectorEnv, user_system: object = None) -> Self:

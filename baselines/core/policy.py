@@ -1,8 +1,10 @@
 """The one interface through which Surefoot runs every policy."""
 
 import abc
+import hashlib
+import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +13,13 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import InnerLoop
+
+Stream: TypeAlias = np.random.SeedSequence | None
+
+
+def policy_stream(seed: int | None) -> Stream:
+    """The policy's random numbers for an episode. The spawn key keeps them apart from those that draw the plant."""
+    return None if seed is None else np.random.SeedSequence(seed, spawn_key=(1,))
 
 
 class BatchPolicy(abc.ABC):
@@ -48,8 +57,8 @@ class BatchPolicy(abc.ABC):
         """Make `size` slots, and the buffer `actions` that `act` may fill."""
         self.actions = np.zeros((size, *(self.context.action_space.shape or ())), np.float32)
 
-    def begin(self, index: int, seed: int | None) -> None:  # noqa: B027
-        """Forget a slot's last episode. The seed is for the policy's own random numbers."""
+    def begin(self, index: int, stream: Stream) -> None:  # noqa: B027
+        """Forget a slot's last episode. `stream` seeds the policy's own random numbers."""
 
     @abc.abstractmethod
     def act(self, observations: Array, ids: Array) -> Array:
@@ -70,6 +79,11 @@ class BatchPolicy(abc.ABC):
     def describe(self) -> JsonObject:
         """What a run's summary says of it. Two built-in policies with the same description act alike."""
         return {"baseline": self.name, "parameters": self.parameters} | ({"origin": self.origin} if self.origin else {})
+
+    def digest(self) -> str:
+        """A short hash of all that decides its actions, by which another person can tell that they have the same."""
+        decisive = {key: value for key, value in self.describe().items() if key != "origin"} | {"hz": self.control_hz}
+        return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]
 
     def refuse_other(self, context: EnvContext) -> None:
         """Raise `InputError` unless it was made for that system and those shapes."""

@@ -35,6 +35,7 @@ FORMATS = {
     "sweep": Format(1, ("episodes", "seed", "env", "keywords", "varied", "cells")),
     "tuning": Format(1, ("search", "generations")),
     "cell": Format(1, ("summary",)),
+    "challenge": Format(1, ("system", "official", "episodes", "seed", "difficulties", "scores")),
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject, check_stamp, stamp, write_whole
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
 from surefoot.baselines.learned.network import ACTIVATIONS, Layer, forward
@@ -46,7 +46,7 @@ class AgentPolicy(BatchPolicy):
         self.adapter.allocate(size)
         self._outputs = np.zeros((size, self.adapter.outputs), np.float32)
 
-    def begin(self, index: int, seed: int | None) -> None:
+    def begin(self, index: int, stream: Stream) -> None:
         self.adapter.begin(index)
 
     def act(self, observations: Array, ids: Array) -> Array:

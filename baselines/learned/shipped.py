@@ -16,15 +16,20 @@ ALGORITHMS = {
 }
 
 
+def trained_on(task: str) -> str:
+    """The task whose agents play this one."""
+    return TASKS[task].base or task
+
+
 def shipped_seeds(algo: str, task: str | None) -> list[int]:
     """The training seeds of an algorithm's agents for a task."""
-    found = (AGENTS / task).glob(f"{algo}-[0-9]*.npz") if task else ()
+    found = (AGENTS / trained_on(task)).glob(f"{algo}-[0-9]*.npz") if task else ()
     return sorted(int(path.stem.rpartition("-")[2]) for path in found)
 
 
 def shipped_tasks(algo: str) -> list[str]:
     """The tasks for which an algorithm has agents."""
-    return [task for task in TASKS if shipped_seeds(algo, task)]
+    return [task for task in TASKS if task == trained_on(task) and shipped_seeds(algo, task)]
 
 
 def load_shipped(algo: str, context: EnvContext, overrides: Mapping[str, object]) -> AgentPolicy:
@@ -32,7 +37,7 @@ def load_shipped(algo: str, context: EnvContext, overrides: Mapping[str, object]
     for key in overrides:
         if key not in ("seed", "task"):
             raise unknown(f"parameter of {algo}", key, ("seed", "task"))
-    task = task_name(str(overrides["task"])) if "task" in overrides else context.task
+    task = trained_on(task_name(str(overrides["task"]))) if "task" in overrides else context.task
     if not (seeds := shipped_seeds(algo, task)):
         tasks = shipped_tasks(algo)
         borrow = f" To try one of those here, write '{algo}(task=ID)'." if tasks else ""

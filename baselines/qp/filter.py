@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.policy import Stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.config import Terms
 from surefoot.baselines.qp.model import NominalModel
@@ -49,8 +50,8 @@ class QPFilter(QPPolicy):
         self.qp_data["input_map"] = np.eye(self.model.outputs)
         self.adjusted, self.tallies = np.zeros(self.actions.shape), np.zeros(size, TALLY)
 
-    def begin(self, index: int, seed: int | None) -> None:
-        super().begin(index, seed)
+    def begin(self, index: int, stream: Stream) -> None:
+        super().begin(index, stream)
         self.tallies[index] = 0
 
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:

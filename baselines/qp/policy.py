@@ -9,7 +9,7 @@ import numpy as np
 import qpsolvers
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.active_set import solve, workspace_type
 from surefoot.baselines.qp.backends import COMPILED, FALLBACK, solve_with
@@ -78,7 +78,7 @@ class QPPolicy(BatchPolicy):
         super().allocate(size)
         self.qp_data, self.memories = np.zeros(size, self._data_type), np.zeros(size, self.model.memory_type)
 
-    def begin(self, index: int, seed: int | None) -> None:
+    def begin(self, index: int, stream: Stream) -> None:
         self.memories[index] = 0
         for field in ("totals", "action", "output", "output_rate"):
             self.qp_data[field][index] = 0

@@ -13,8 +13,19 @@ MIN_HIP_HEIGHT = 0.45  # m
 MAX_PITCH = 1.0  # rad
 MAX_SINK = 0.02  # m that a foot may hang below the ground beside it
 
+# What strict rules add.
+MAX_KNEE = 2.5  # rad; a knee may not bend backwards either
+MAX_JOINT_SPEED = 12.0  # rad/s
+FOOT_LENGTH = 0.02  # m at the end of the shin, which may touch the ground
+IMPACT_TIME = 0.003  # s after a touchdown, from which the force limits apply to both feet together
+LIFT_TIME = 0.05  # s after a touchdown, by which the other foot must be off the ground
+MAX_SCUFF = 5.0  # N
+FINAL_HOLD = 0.1  # s from the last touchdown to success
+
 OUTCOMES = (*SHARED_OUTCOMES, "fall", "missed_stone", "timeout", "normal_force", "friction_cone", "foot_slip")
 FALL, MISSED_STONE, TIMEOUT, NORMAL_FORCE, FRICTION_CONE, FOOT_SLIP = range(len(SHARED_OUTCOMES), len(OUTCOMES))
+JOINT_LIMIT, COLLISION, SCUFF = range(len(OUTCOMES), len(OUTCOMES) + 3)
+STRICT_OUTCOMES = ("joint_limit", "collision", "scuff")
 REWARD_TERMS = (
     "reward_progress",
     "reward_reach",
@@ -25,15 +36,17 @@ REWARD_TERMS = (
     "reward_crash",
 )
 CONSTRAINTS = ("normal_force", "friction_cone", "foot_slip", "stone")
+STRICT_CONSTRAINTS = ("knee", "joint_speed", "collision", "scuff")
+"""These follow `CONSTRAINTS` in the record."""
 
-CENTRE, HEIGHT, WIDTH = range(3)
+CENTRE, HEIGHT, WIDTH, SEEN_ERROR = range(4)
 """Columns of a course. Row 0 is the start, row k the kth stone; rows of zero width are no stones."""
 
 EPISODE = record(
     **SHARED_FIELDS,
     state=(14,),
     reward_terms=(len(REWARD_TERMS),),
-    constraint_values=(len(CONSTRAINTS),),
+    constraint_values=(len(CONSTRAINTS) + len(STRICT_CONSTRAINTS),),
     links=LINKS,
     joint_friction=float,
     rigid=bool,
@@ -51,6 +64,8 @@ EPISODE = record(
     torques=(4,),
     push=float,
     next_push=int,
+    load_changes=int,  # how many there have been
+    next_load_time=float,
     start_x=float,
     last_x=float,
     reach=float,

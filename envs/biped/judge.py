@@ -6,10 +6,12 @@ from surefoot.envs.biped.dynamics import leg_vector
 from surefoot.envs.biped.episode import (
     CONSTRAINTS,
     FALL,
+    FINAL_HOLD,
     FOOT_SLIP,
     FRICTION_CONE,
     HEIGHT,
     IMPACT_ALLOWANCE,
+    IMPACT_TIME,
     MAX_FRICTION_RATIO,
     MAX_PITCH,
     MAX_SINK,
@@ -24,7 +26,8 @@ from surefoot.envs.biped.episode import (
     stone_overhang,
 )
 from surefoot.envs.biped.observation import observe
-from surefoot.envs.biped.reward import reward_crash, reward_motion, reward_touchdown, take_aim
+from surefoot.envs.biped.reward import BREACH_TERM, reward_crash, reward_motion, reward_touchdown, take_aim
+from surefoot.envs.biped.strict import check_legs
 from surefoot.envs.core.episode import (
     DIVERGED,
     RUNNING,
@@ -113,12 +116,16 @@ def _read_plant(episode: Record, control: Array, push_column: int, sensors: Arra
 
 @kernel
 def _judge_step(episode: Record, course: Array) -> None:
-    landing = _touches_down(episode, course)
+    finished = episode.steps == episode.goal_steps  # only strict rules go on from here
+    landing = not finished and _touches_down(episode, course)
     if landing:  # the impact is within this step, so the allowance begins with it
         episode.touchdown_step = episode.physics_steps - 1
-    cause = _check_stance(episode)
+    cause = _check_stance(episode, landing)
+    if episode.strict:
+        of_legs = check_legs(episode, course)
+        cause = of_legs if cause == RUNNING else cause
     if cause != RUNNING:
-        breach(episode, cause)
+        breach(episode, cause, BREACH_TERM)
     reward_motion(episode, course, cause != RUNNING)
 
     if _has_fallen(episode, course):
@@ -126,17 +133,23 @@ def _judge_step(episode: Record, course: Array) -> None:
     elif landing:
         _land(episode, course)
     elif _swing_foot_sank(episode, course):
-        if episode.on_stones:
+        if episode.on_stones and not finished:
             _miss(episode, course)
         else:
             _crash(episode, FALL)
-    if not episode.terminated and episode.physics_steps >= episode.step_limit:
+    if episode.terminated:
+        return
+    if episode.steps == episode.goal_steps:
+        if not episode.strict or step_time(episode) > FINAL_HOLD - 1e-9:
+            conclude(episode, SUCCESS)
+            episode.terminated = True
+    elif episode.physics_steps >= episode.step_limit:
         conclude(episode, TIMEOUT)
         episode.truncated = True
 
 
 @kernel
-def _check_stance(episode: Record) -> int:
+def _check_stance(episode: Record, landing: bool) -> int:
     """The limit that the stance foot breaches, or RUNNING."""
     cause = RUNNING
     slide = abs(episode.foot_positions[episode.stance, 0] - episode.touchdown_x)
@@ -148,7 +161,14 @@ def _check_stance(episode: Record) -> int:
     normal = episode.normal_force = episode.foot_forces[episode.stance, 1]
     ratio = abs(episode.foot_forces[episode.stance, 0]) / max(abs(normal), _FORCE_FLOOR)
     episode.friction_ratio = ratio
-    if episode.rigid or step_time(episode) > IMPACT_ALLOWANCE + 1e-9:
+    settled = episode.rigid or step_time(episode) > IMPACT_ALLOWANCE + 1e-9
+    shared = episode.strict and not settled and step_time(episode) > IMPACT_TIME + 1e-9
+    if shared:  # the weight is passing from one foot to the other
+        normal = episode.foot_forces[0, 1] + episode.foot_forces[1, 1]
+        ratio = abs(episode.foot_forces[0, 0] + episode.foot_forces[1, 0]) / max(abs(normal), _FORCE_FLOOR)
+    if episode.strict and episode.rigid and landing and episode.foot_forces[1 - episode.stance, 1] < 0.0:
+        normal = episode.foot_forces[1 - episode.stance, 1]  # the pin would catch a foot by pulling it down
+    if settled or shared:
         episode.min_normal_force = min(episode.min_normal_force, normal)
         episode.max_friction_ratio = max(episode.max_friction_ratio, ratio)
         note_constraint(episode, _NORMAL, MIN_NORMAL_FORCE - normal)
@@ -190,7 +210,7 @@ def _swing_foot_sank(episode: Record, course: Array) -> bool:
     """Whether it hangs below both of the stones that it is between."""
     swing, steps = 1 - episode.stance, episode.steps
     ahead = episode.foot_positions[swing, 0] > episode.foot_positions[episode.stance, 0]
-    other = steps + 1 if ahead else max(steps - 1, 0)
+    other = min(steps + 1, episode.goal_steps) if ahead else max(steps - 1, 0)
     ground = min(course[steps, HEIGHT], course[other, HEIGHT])
     return episode.foot_positions[swing, 1] < ground - MAX_SINK
 
@@ -209,9 +229,6 @@ def _land(episode: Record, course: Array) -> None:
     episode.swing_lifted = False
     episode.touchdown_x = x
     reward_touchdown(episode, course)
-    if episode.steps == episode.goal_steps:
-        conclude(episode, SUCCESS)
-        episode.terminated = True
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What a policy sees of the biped. Positions are measured from the stance foot."""
 
 from surefoot.envs.biped.dynamics import leg_vector
-from surefoot.envs.biped.episode import CENTRE, HEIGHT, WIDTH, step_time
+from surefoot.envs.biped.episode import CENTRE, HEIGHT, SEEN_ERROR, WIDTH, step_time
 from surefoot.envs.core.episode import measure
 from surefoot.envs.core.jit import Array, Record, kernel
 
@@ -38,4 +38,5 @@ def observe(episode: Record, course: Array, out: Array) -> None:
         out[at + WIDTH] = course[stone, WIDTH]
         if course[stone, WIDTH] > 0.0:
             out[at + CENTRE] = course[stone, CENTRE] - episode.foot_positions[episode.stance, 0]
+            out[at + CENTRE] += course[stone, SEEN_ERROR]
             out[at + HEIGHT] = course[stone, HEIGHT] - course[episode.steps, HEIGHT]

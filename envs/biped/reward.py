@@ -5,7 +5,7 @@ import math
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, REWARD_TERMS
 from surefoot.envs.core.jit import Array, Record, kernel
 
-_PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH = range(len(REWARD_TERMS))
+_PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, BREACH_TERM, _CRASH = range(len(REWARD_TERMS))
 
 PROGRESS = 1.0  # per metre that the hip advances
 WALKING_SPEED = 1.2  # m/s
@@ -28,16 +28,17 @@ def reward_motion(episode: Record, course: Array, breached: bool) -> None:
     terms[_PROGRESS] += PROGRESS * advance - HASTE * max(advance - WALKING_SPEED * timestep, 0.0)
     episode.last_x = episode.state[0]
 
-    before = episode.reach
-    take_aim(episode, course)
-    terms[_REACH] += REACH * (before - episode.reach)
+    if episode.steps < episode.goal_steps:
+        before = episode.reach
+        take_aim(episode, course)
+        terms[_REACH] += REACH * (before - episode.reach)
 
     terms[_POSTURE] -= POSTURE * episode.state[2] ** 2 * timestep
     if episode.actuator_limit > 0.0:
         for torque in episode.torques:
             terms[_EFFORT] -= EFFORT * (torque / episode.actuator_limit) ** 2 * timestep
     if breached:
-        terms[_BREACH] -= BREACH * timestep
+        terms[BREACH_TERM] -= BREACH * timestep
 
 
 @kernel

@@ -8,10 +8,10 @@ import numpy as np
 
 from surefoot.envs.biped.dynamics import floating_state, leg_vector
 from surefoot.envs.biped.model import biped_model, nominal_links
-from surefoot.envs.biped.settings import BipedSettings
+from surefoot.envs.biped.settings import LOAD_PERIOD, BipedSettings
 from surefoot.envs.core.jit import Array, Record, kernel
 from surefoot.envs.core.keywords import Range
-from surefoot.envs.core.settings import Scenario
+from surefoot.envs.core.settings import Scenario, side_stream
 
 RATE_PERTURBATION = 5.0
 """rad/s of perturbation in each rate, for each rad in the angles."""
@@ -34,21 +34,31 @@ class BipedScenario(Scenario):
     """(n, 3): world x of the centre, height and width, in stepping order. Empty on flat ground."""
     pushes: Array
     """(n, 3): start in s, duration in s, and force along x in N."""
+    loads: Array
+    """(n, 3): the time in s, the load and its offset, for each change after the start."""
+    stone_errors: Array
+    """(n,): how far along x from its place each stone is seen, in m."""
+    stone_error: float = dataclasses.field(kw_only=True)
 
 
 def draw_scenario(settings: BipedSettings, rng: np.random.Generator) -> BipedScenario:
     """Draw one episode. Setting one keyword does not change what the others draw."""
+    settings, difficulty = settings.for_episode(rng)
     drawn = settings.draw(BipedScenario, rng)
     # These take varying numbers of draws, so each has a stream of its own.
     start_seed, stone_seed, push_seed = rng.integers(2**63, size=3).tolist()
+    stones = _draw_stones(settings, stone_seed)
+    stone_error, stone_errors = _draw_stone_errors(settings, len(stones), rng)
     arrays = {
         "initial_state": _draw_start(settings, drawn["perturbation"], drawn["joint_error"], start_seed),
-        "stones": _draw_stones(settings, stone_seed),
+        "stones": stones,
+        "stone_errors": stone_errors,
+        "loads": _draw_loads(settings, rng),
         "pushes": _draw_pushes(settings, push_seed),
     }
     for array in arrays.values():
         array.flags.writeable = False
-    return BipedScenario(**drawn, **arrays)  # type: ignore[arg-type]
+    return BipedScenario(**drawn, **arrays, difficulty=difficulty, stone_error=stone_error)  # type: ignore[arg-type]
 
 
 def _draw_start(settings: BipedSettings, size: float, joint_error: float, seed: int) -> Array:
@@ -90,7 +100,7 @@ def _perturb(
     return state[1] + leg_vector(links, state, 1)[1] - links.foot_radius > -1e-6
 
 
-def _draw_rows(ranges: list[Range], count: int, seed: int) -> Array:
+def _draw_rows(ranges: list[Range], count: int, seed: int | np.random.Generator) -> Array:
     low, high = np.transpose(ranges)
     return low + (high - low) * np.random.default_rng(seed).random((count, len(ranges)))
 
@@ -114,3 +124,19 @@ def _draw_pushes(settings: BipedSettings, seed: int) -> Array:
     interval, duration, force, side = _draw_rows(ranges, count, seed).T
     pushes = np.column_stack([interval.cumsum(), duration, np.copysign(force, side)])
     return pushes[pushes[:, 0] < settings.time_limit]
+
+
+def _draw_stone_errors(settings: BipedSettings, count: int, rng: np.random.Generator) -> tuple[float, Array]:
+    if not settings.stone_error[1]:
+        return 0.0, np.zeros(count)
+    size = (stream := side_stream(rng, 1)).uniform(*settings.stone_error)
+    return size, stream.uniform(-size, size, count)
+
+
+def _draw_loads(settings: BipedSettings, rng: np.random.Generator) -> Array:
+    if settings.load_interval is None:
+        return np.zeros((0, 3))
+    count = math.ceil(settings.time_limit / settings.load_interval[0])
+    loads = _draw_rows([settings.load_interval, settings.load, settings.load_offset], count, side_stream(rng, 2))
+    loads[:, 0] = (loads[:, 0] / LOAD_PERIOD).round().cumsum() * LOAD_PERIOD
+    return loads[loads[:, 0] < settings.time_limit]

@@ -2,8 +2,9 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 from surefoot.envs.biped.changed_robot import checked_mjcf
 from surefoot.envs.biped.course_file import COLUMNS, read_course
@@ -28,6 +29,8 @@ MAX_STEPS = 100_000
 MAX_EXTENT = 500_000  # m
 SECONDS_PER_STEP = 1.5
 """The time limit, for each step to be taken."""
+LOAD_PERIOD = 0.01
+"""A load changes at a multiple of this many seconds, so at the same moment under 100 Hz as under 1,000."""
 START_PLATFORM = (-0.3, 0.0, 0.7)
 """Centre, height and width of the block under both feet at the start of a stone course."""
 STONE_DEFAULTS = {"stone_spacing": (0.35, 0.55), "stone_width": (0.05, 0.05), "stone_rise": (0.0, 0.0)}
@@ -73,10 +76,13 @@ def _state(name: str, value: object) -> tuple[float, ...]:
 class BipedSettings(Settings):
     """The keywords of a biped task. docs/tasks.md gives each one's meaning and unit."""
 
+    least: ClassVar[Mapping[str, float]] = {"stone_spacing": 0.1}
+
     steps: int = keyword(10, integer(1, MAX_STEPS))
     contact: str = keyword("mujoco", choice("mujoco", "rigid"))
     mjcf: str | None = keyword(None, checked_mjcf)
     load_offset: Range = keyword(0, uncertain(number(-1, 1)))
+    load_interval: Range | None = keyword(None, uncertain(number(LOAD_PERIOD)))
     mass_scale: Range = keyword(1, uncertain(POSITIVE))
     inertia_scale: Range = keyword(1, uncertain(POSITIVE))
     joint_friction: Range = keyword(0, uncertain(NON_NEGATIVE))
@@ -92,9 +98,12 @@ class BipedSettings(Settings):
     stone_width: Range | None = keyword(None, uncertain(POSITIVE))
     stone_rise: Range | None = keyword(None, uncertain(number(-0.5, 0.5)))
     stones: Rows | None = keyword(None, _stones)
+    stone_error: Range = keyword(0, uncertain(number(0, 1)))
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.stone_error[1] and not self.has_stones:
+            raise InputError("stone_error needs stones, and this task has flat ground.")
         if self.stones is not None:
             object.__setattr__(self, "steps", len(self.stones))
         elif self.has_stones:

@@ -6,11 +6,11 @@ import mujoco
 import numpy as np
 
 from surefoot.envs.biped import judge, observation
-from surefoot.envs.biped.episode import EPISODE, OUTCOMES, REWARD_TERMS
+from surefoot.envs.biped.episode import CONSTRAINTS, EPISODE, OUTCOMES, REWARD_TERMS, STRICT_OUTCOMES
 from surefoot.envs.biped.model import biped_model, make_links
 from surefoot.envs.biped.rigid import WORKSPACE, advance_rigid
 from surefoot.envs.biped.scenario import BipedScenario, draw_scenario
-from surefoot.envs.biped.scene import draw_forces_and_target
+from surefoot.envs.biped.scene import annotate_biped
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.biped.terrain import Terrain, block_count
 from surefoot.envs.core.episode import delay_action
@@ -29,7 +29,7 @@ class BipedSimulation(Simulation):
     observation_size = observation.SIZE
     action_size = 4
     reward_terms = REWARD_TERMS
-    outcomes = OUTCOMES
+    outcomes = (*OUTCOMES, *STRICT_OUTCOMES)
     info_fields = (
         "steps",
         "stance",
@@ -41,6 +41,7 @@ class BipedSimulation(Simulation):
         "push",
     )
     settings: BipedSettings
+    scenarios: dict[int, BipedScenario]  # type: ignore[assignment]
 
     def __init__(self, settings: BipedSettings, size: int, threads: int = 1):
         super().__init__(settings, size, threads)
@@ -56,11 +57,17 @@ class BipedSimulation(Simulation):
     def nominal_model(self) -> mujoco.MjModel:
         return biped_model(block_count(self.settings), self.settings.mjcf)
 
+    def numbers_in_a_slot(self) -> int:
+        return 8 * self.settings.steps
+
+    def constraint_count(self) -> int:
+        return super().constraint_count() if self.settings.rules == "strict" else len(CONSTRAINTS)
+
     def reset(self, index: int, rng: np.random.Generator) -> None:
         settings = self.settings
         scenario = draw_scenario(settings, rng)
-        links = self._configure(index, scenario)
-        self.terrain.lay(index, scenario.stones)
+        links = self._configure(index, scenario, scenario.load, scenario.load_offset)
+        self.terrain.lay(index, scenario.stones, scenario.stone_errors)
         self._schedule(index, scenario.pushes)
         self.begin_episode(index, scenario, scenario.initial_state, settings.time_limit, rng)
 
@@ -70,16 +77,17 @@ class BipedSimulation(Simulation):
         episode["rigid"] = settings.contact == "rigid"
         episode["on_stones"] = settings.has_stones
         episode["goal_steps"] = settings.steps
+        episode["next_load_time"] = scenario.loads[0, 0] if len(scenario.loads) else math.inf
         judge.begin(self.episodes, index, self.terrain.courses, self.observations)
 
-    def _configure(self, index: int, scenario: BipedScenario) -> Record:
+    def _configure(self, index: int, scenario: BipedScenario, load: float, offset: float) -> Record:
         """Make the true robot, always from the nominal one, so that changes never compound."""
         plant, nominal = self.plant, self.plant.nominal
         mass, centre, inertia = (plant.field(f"body_{name}", index) for name in ("mass", "ipos", "inertia"))
         mass[:] = nominal.body_mass * scenario.mass_scale
         inertia[:] = nominal.body_inertia * scenario.inertia_scale
 
-        torso, box, load, offset = self._torso, self._load_box, scenario.load, scenario.load_offset
+        torso, box = self._torso, self._load_box
         bare, total = mass.item(torso), mass.item(torso) + load
         mass[torso] = total
         centre[torso, 0] = offset * load / total
@@ -112,24 +120,44 @@ class BipedSimulation(Simulation):
         judge.judge_control_step(*buffers, self.observations, opens, closes)
         if self.terrain.recycles:
             self.terrain.follow(episodes["steps"])
+        if self.settings.load_interval:
+            for index in (episodes["next_load_time"] < episodes["time"] + 1e-9).nonzero()[0].tolist():
+                self._change_load(index)
+
+    def _change_load(self, index: int) -> None:
+        """Fit the load that is now due. The state stays as it is, so the new load moves with the torso."""
+        episode, scenario = self.episodes[index], self.scenarios[index]
+        episode["load_changes"] = done = int(np.searchsorted(scenario.loads[:, 0], episode["time"] + 1e-9))
+        _, episode["load"], offset = scenario.loads[done - 1].tolist()
+        episode["links"] = self._configure(index, scenario, float(episode["load"]), offset)
+        episode["next_load_time"] = scenario.loads[done, 0] if done < len(scenario.loads) else math.inf
+        self.plant.update_constants(index)
 
     def metrics(self, index: int) -> dict[str, float]:
         episode = self.episodes[index]
         distance = episode["state"][0] - episode["start_x"]
-        weight = episode["links"]["mass"] * episode["links"]["gravity"]
+        mass, scenario = episode["links"]["mass"], self.scenarios[index]
+        if len(changes := scenario.loads[: episode["load_changes"]]):  # take the mean load over the episode
+            spans = np.diff([0, *changes[:, 0], episode["time"]])
+            mass += np.average([scenario.load, *changes[:, 1]], weights=spans) - episode["load"]
+        weight = mass * episode["links"]["gravity"]
         shown = ("steps", "min_normal_force", "max_friction_ratio", "max_slide")
         transport = float(episode["work"] / (weight * distance)) if distance > 0 else math.nan
         return {name: episode[name].item() for name in shown} | {"cost_of_transport": transport}
 
     def trace_constants(self, index: int) -> dict[str, Array]:
-        return {"stones": self.terrain.stones(index)}
+        scenario = self.scenarios[index]
+        return {
+            "stones": scenario.stones,
+            "loads": np.vstack([[0, scenario.load, scenario.load_offset], scenario.loads]),
+        }
 
     def aim_camera(self, camera: mujoco.MjvCamera, index: int) -> None:
         state = self.episodes["state"][index]
         camera.lookat[0], camera.lookat[2] = state[0] + 0.15, state[1] - 0.2
 
     def annotate(self, scene: mujoco.MjvScene, data: mujoco.MjData, index: int) -> None:
-        draw_forces_and_target(scene, data, self.episodes[index], self.terrain.courses[index])
+        annotate_biped(scene, data, self.episodes[index], self.terrain.courses[index])
 
 
 @kernel

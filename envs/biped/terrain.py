@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surefoot.envs.biped.episode import HEIGHT
+from surefoot.envs.biped.episode import HEIGHT, SEEN_ERROR
 from surefoot.envs.biped.settings import START_PLATFORM, BipedSettings
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.plant import Plant
@@ -26,7 +26,7 @@ class Terrain:
     """`courses[i]` is slot i's start platform, its stones, and two empty rows to look ahead into."""
 
     def __init__(self, settings: BipedSettings, plant: Plant, size: int):
-        self.courses = np.zeros((size, settings.steps + 3, 3))
+        self.courses = np.zeros((size, settings.steps + 3, 4))
         self.recycles = settings.has_stones and settings.steps > WHOLE_COURSE
         self._plant = plant
         self._steps = settings.steps
@@ -34,15 +34,12 @@ class Terrain:
         self._first = np.zeros(size, int)
         self._taken = b""
 
-    def lay(self, index: int, stones: Array) -> None:
+    def lay(self, index: int, stones: Array, errors: Array) -> None:
         """Begin a course. The caller updates the model's constants."""
         if len(stones):
-            self.courses[index, : len(stones) + 1] = [START_PLATFORM, *stones]
+            self.courses[index, : len(stones) + 1, :SEEN_ERROR] = [START_PLATFORM, *stones]
+            self.courses[index, 1 : len(stones) + 1, SEEN_ERROR] = errors
             self._place(index, 0)
-
-    def stones(self, index: int) -> Array:
-        """A copy of a slot's stones: (n, 3), or (0, 3) on flat ground."""
-        return self.courses[index, 1 : self._steps + 1 if len(self._geoms) else 1].copy()
 
     def follow(self, steps: Array) -> None:
         """Move boxes from behind each robot to ahead of it."""
@@ -57,7 +54,7 @@ class Terrain:
     def _place(self, index: int, first: int) -> None:
         plant, rows = self._plant, np.arange(first, first + len(self._geoms))
         geoms = self._geoms[rows % len(self._geoms)]
-        centre, height, width = self.courses[index, rows].T
+        centre, height, width = self.courses[index, rows, :SEEN_ERROR].T
         floor = self.courses[index, : self._steps + 1, HEIGHT].min() - PIT_DEPTH
         half_sizes = np.column_stack([width / 2, plant.nominal.geom_size[geoms, 1], (height - floor) / 2])
 

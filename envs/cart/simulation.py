@@ -43,9 +43,10 @@ class CartSimulation(Simulation):
         return cart_model()
 
     def reset(self, index: int, rng: np.random.Generator) -> None:
-        drawn = self.settings.draw(CartScenario, rng)
+        settings, difficulty = self.settings.for_episode(rng)
+        drawn = settings.draw(CartScenario, rng)
         shake_phase, push_phase = rng.uniform(0, 2 * math.pi, 2).tolist()
-        scenario = CartScenario(**drawn, phases=(shake_phase, push_phase))
+        scenario = CartScenario(**drawn, phases=(shake_phase, push_phase), difficulty=difficulty)
         start = scenario.perturbation * rng.uniform(-1, 1)
         masses = self._configure(index, scenario)
         self.begin_episode(index, scenario, np.array([start, start, 0.0, 0.0]), DURATION, rng)

@@ -12,6 +12,8 @@ RUNNING, SUCCESS, DIVERGED = range(len(SHARED_OUTCOMES))
 
 CRASH_COST = 1.0
 """Cost of an early end, so that crashing is no cheap way out of a breach, which costs 1 a second."""
+FIRST_BREACH_COST, FIRST_BREACH_PENALTY = 1.0, 5.0
+"""Under strict rules, so that a near miss does not out-earn a success."""
 STATE_LIMIT = 1e6
 """A position or velocity beyond this counts as divergence. It also bounds the observations."""
 
@@ -24,6 +26,9 @@ SHARED_FIELDS = {
     "terminated": bool,
     "truncated": bool,
     "crashed": bool,
+    "strict": bool,
+    "breached": bool,
+    "load": float,
     "reward": float,
     "cost": float,
     "constraint_violation": int,
@@ -62,9 +67,13 @@ def crash(episode: Record, cause: int) -> None:
 
 
 @kernel
-def breach(episode: Record, cause: int) -> None:
-    """Charge for one physics step outside the constraints. The episode goes on."""
+def breach(episode: Record, cause: int, term: int) -> None:
+    """Charge for one physics step outside the constraints. The episode goes on. `term` is the reward term to charge."""
     conclude(episode, cause)
+    if episode.strict and not episode.breached:
+        episode.cost += FIRST_BREACH_COST
+        episode.reward_terms[term] -= FIRST_BREACH_PENALTY
+    episode.breached = True
     episode.constraint_violation = 1
     episode.cost += episode.timestep
 

@@ -1,27 +1,96 @@
 """The keywords that all systems share."""
 
+import copy
 import dataclasses
 import functools
 import math
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from surefoot.envs.core.keywords import NON_NEGATIVE, Keywords, Range, keyword, number, uncertain
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.keywords import NON_NEGATIVE, Keywords, Range, choice, keyword, number, uncertain
 
 MIN_PHYSICS_HZ = 1000
+MAX_DIFFICULTY = 1.5
+
+
+def _difficulty(name: str, value: object) -> Range:
+    try:
+        low, high = uncertain(number(0, MAX_DIFFICULTY))(name, value)
+    except InputError:
+        valid = f"a number from 0 to {MAX_DIFFICULTY}, or a (low, high) range within that"
+        raise InputError(f"{name} must be {valid}, not {value!r}.") from None
+    return low, high
+
+
+def _dial(name: str, value: object) -> dict[str, tuple[Range, Range]]:
+    if not (isinstance(value, Mapping) and all(isinstance(v, list | tuple) and len(v) == 2 for v in value.values())):
+        raise InputError(f"{name} must give keywords their (value at difficulty 0, value at 1), unlike {value!r}.")
+    return {
+        key: (uncertain(number())(key, easy), uncertain(number())(key, hard)) for key, (easy, hard) in value.items()
+    }
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings(Keywords):
-    """A task. docs/tasks.md gives each keyword's meaning and unit."""
+    """A task. docs/tasks.md gives each keyword's meaning and unit.
+
+    A keyword in `dial` follows the difficulty. Its field holds the widest range that it can reach, and
+    `for_episode` gives its range at one draw of the difficulty.
+    """
+
+    least: ClassVar[Mapping[str, float]] = {}
+    """Where the dial stops, for keywords that would lose their meaning."""
 
     control_hz: float = keyword(100, number(1, 100_000))
+    rules: str = keyword("paper", choice("paper", "strict"))
+    difficulty: Range | None = keyword(None, _difficulty)
+    dial: dict[str, tuple[Range, Range]] | None = keyword(None, _dial)
     load: Range = keyword(0, uncertain(NON_NEGATIVE))
     motor_strength: Range = keyword(1, uncertain(NON_NEGATIVE))
     position_noise: Range = keyword(0, uncertain(NON_NEGATIVE))
     velocity_noise: Range = keyword(0, uncertain(NON_NEGATIVE))
     action_delay: Range = keyword(0, uncertain(number(0, 1)))
+
+    @classmethod
+    def parse(cls, keywords: Mapping[str, object]) -> Self:
+        """Check a user's keywords. One that is given wins over the dial."""
+        difficulty, dial = keywords.get("difficulty"), keywords.get("dial")
+        if dial is None:
+            if difficulty is not None:
+                raise InputError("This task has no difficulty. The challenge's tasks have one: see `surefoot list`.")
+            return super().parse(keywords)
+        free = {key: ends for key, ends in _dial("dial", dial).items() if key not in keywords}
+        easy, hard = (cls._turned(free, each) for each in _difficulty("difficulty", difficulty))
+        widest = {key: (min(easy[key][0], hard[key][0]), max(easy[key][1], hard[key][1])) for key in free}
+        return super().parse({**keywords, **widest, "dial": free})
+
+    @classmethod
+    def _turned(cls, dial: Mapping[str, tuple[Range, Range]], difficulty: float) -> dict[str, Range]:
+        """Each bound moves in a straight line through its values at 0 and at 1."""
+
+        def moved(key: str, easy: float, hard: float) -> float:
+            value = easy if easy == hard else (1 - difficulty) * easy + difficulty * hard
+            return max(value, cls.least.get(key, -math.inf))
+
+        return {key: (moved(key, a[0], b[0]), moved(key, a[1], b[1])) for key, (a, b) in dial.items()}
+
+    def for_episode(self, rng: np.random.Generator) -> tuple[Self, float | None]:
+        """Draw the difficulty. Returns the settings there, and the draw. It leaves the generator as it was."""
+        if self.difficulty is None or self.dial is None:
+            return self, None
+        low, high = self.difficulty
+        if low == high:
+            return self, low
+        difficulty = low + (high - low) * side_stream(rng, 0).random()
+        vars(turned := copy.copy(self)).update(self._turned(self.dial, difficulty))
+        return turned, difficulty
+
+    def as_dict(self) -> dict[str, Any]:
+        """Keywords that follow the difficulty are left out, because giving them would fix them."""
+        return {key: value for key, value in super().as_dict().items() if key not in (self.dial or ())}
 
     @property
     def substeps(self) -> int:
@@ -47,17 +116,26 @@ class Settings(Keywords):
         return {name: low + (high - low) * share for name, (low, high), share in pairs}
 
 
+def side_stream(rng: np.random.Generator, purpose: int) -> np.random.Generator:
+    """A generator that follows from an episode's, without using it up. So a new keyword changes no other's draw."""
+    state = rng.bit_generator.state
+    seed = int(rng.integers(2**63))
+    rng.bit_generator.state = state
+    return np.random.default_rng([seed, purpose])
+
+
 @functools.cache
 def _numbers_of(scenario: type) -> list[str]:
-    return [field.name for field in dataclasses.fields(scenario) if field.type is float]
+    return [field.name for field in dataclasses.fields(scenario) if field.type is float and not field.kw_only]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scenario:
-    """What was drawn for one episode."""
+    """What was drawn for one episode. `Settings.draw` fills the numbers that are not keyword-only."""
 
     load: float
     motor_strength: float
     position_noise: float
     velocity_noise: float
     action_delay: float
+    difficulty: float | None = dataclasses.field(default=None, kw_only=True)

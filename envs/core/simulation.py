@@ -2,6 +2,7 @@
 
 import abc
 import math
+import os
 from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol
 
@@ -51,15 +52,16 @@ class Simulation(abc.ABC):
         self.settings = settings
         self.size = size
         self._substeps = settings.substeps
-        self.plant = Plant(self.nominal_model(), size, threads, settings.substeps, settings.timestep)
+        model, longest_delay = self.nominal_model(), round(settings.action_delay[1] / settings.timestep)
+        _refuse_too_many(size, model.nbuffer // 3 + 8 * (longest_delay * self.action_size + self.numbers_in_a_slot()))
+        self.plant = Plant(model, size, threads, settings.substeps, settings.timestep)
         self.episodes = np.zeros(size, self.episode_type)
         self._shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
-        self._shown_type = self.episode_type[[*self._shown, "outcome", "reward_terms"]]
+        self._shown_type = self.reported_type()[[*self._shown, "outcome", "reward_terms"]]
         self._outcome_names = np.array(self.outcomes, dtype=object)
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: dict[int, Scenario] = {}
         self.inner_loops = ()
-        longest_delay = round(settings.action_delay[1] / settings.timestep)
         self.delay_lines = np.zeros((size, longest_delay + 1, self.action_size))
 
     @property
@@ -80,6 +82,23 @@ class Simulation(abc.ABC):
     @abc.abstractmethod
     def nominal_model(self) -> mujoco.MjModel:
         """The model for these settings, before an episode's draws. The plant copies it."""
+
+    def numbers_in_a_slot(self) -> int:
+        """How many more numbers each slot stores, where the settings can make that large."""
+        return 0
+
+    def constraint_count(self) -> int:
+        """How many of the record's `constraint_values` apply under these settings."""
+        return int(self.episode_type["constraint_values"].shape[0])
+
+    def reported_type(self) -> np.dtype:
+        """The episode record as `info` and traces read it: without the constraints that do not apply."""
+        fields = dict(self.episode_type.fields or {})
+        fields["constraint_values"] = np.dtype((float, (self.constraint_count(),))), fields["constraint_values"][1]
+        formats, offsets = zip(*fields.values(), strict=True)
+        return np.dtype(
+            {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": self.episode_type.itemsize}
+        )
 
     @abc.abstractmethod
     def reset(self, index: int, rng: np.random.Generator) -> None:
@@ -134,7 +153,11 @@ class Simulation(abc.ABC):
         self.episodes[index : index + 1].view(np.uint8)[:] = 0
         episode = self.episodes[index]
         episode["state"] = state
-        episode["timestep"] = timestep
+        episode["timestep"], episode["strict"], episode["load"] = (
+            timestep,
+            self.settings.rules == "strict",
+            scenario.load,
+        )
         episode["step_limit"] = math.ceil(duration / timestep - 1e-6)
         episode["min_margin"] = math.inf
         episode["actuator_limit"] = gear[0, 0]
@@ -155,7 +178,7 @@ class Simulation(abc.ABC):
 
     def info(self) -> dict[str, Array]:
         """Gymnasium's `info`, as fresh arrays with a row for each slot."""
-        episodes = self.episodes
+        episodes = self.episodes.view(self._shown_type)
         info = {name: episodes[name].copy() for name in self._shown}
         info["outcome"] = self._outcome_names[episodes["outcome"]]
         info["is_success"] = episodes["outcome"] == SUCCESS
@@ -177,6 +200,16 @@ class Simulation(abc.ABC):
         return (
             gym.spaces.Box(-STATE_LIMIT, STATE_LIMIT, (cls.observation_size,), np.float64),
             gym.spaces.Box(-1.0, 1.0, (cls.action_size,), np.float32),
+        )
+
+
+def _refuse_too_many(size: int, bytes_each: int) -> None:
+    """MuJoCo would abort, or the system would kill the process, with no word of the cause."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2**38
+    if size * bytes_each > memory:
+        raise InputError(
+            f"num_envs must be from 1 to {memory // bytes_each:,} on this machine, not {size:,}. Each environment "
+            f"of this task takes about {bytes_each / 1000:,.0f} kB, and there are {memory / 1e9:.0f} GB."
         )
 
 

@@ -33,6 +33,10 @@ class TrainedModel:
             deviation = np.sqrt(statistics.obs_rms.var + statistics.epsilon)
             self._moments = statistics.obs_rms.mean.copy(), deviation, statistics.clip_obs
 
+    def state_dict(self) -> dict[str, object]:
+        """The numbers that decide its actions."""
+        return {**self._network.state_dict(), "moments": self._moments}
+
     def predict(self, observation: Array, state: Any, episode_start: Array, deterministic: bool) -> Any:
         if self._moments:
             mean, deviation, limit = self._moments

@@ -1,10 +1,11 @@
 """Any policy under the safety filter."""
 
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.filter import QPFilter
 from surefoot.envs.core.jit import Array
 from surefoot.evaluation.config.policy_spec import FILTERED
+from surefoot.evaluation.policies.fingerprint import fingerprint
 
 
 class FilteredPolicy(BatchPolicy):
@@ -31,15 +32,18 @@ class FilteredPolicy(BatchPolicy):
         self.policy.allocate(size)
         self.filter.allocate(size)
 
-    def begin(self, index: int, seed: int | None) -> None:
-        self.policy.begin(index, seed)
-        self.filter.begin(index, seed)
+    def begin(self, index: int, stream: Stream) -> None:
+        self.policy.begin(index, stream)
+        self.filter.begin(index, stream)
 
     def act(self, observations: Array, ids: Array) -> Array:
         return self.policy.act(observations, ids)
 
     def metrics(self, index: int) -> dict[str, float]:
         return self.policy.metrics(index) | self.filter.metrics(index)
+
+    def digest(self) -> str:
+        return fingerprint([self.policy.digest(), self.filter.digest()])
 
     def describe(self) -> JsonObject:
         own = {key: value for key, value in self.filter.describe().items() if key in ("extra_barrier", "own_code")}

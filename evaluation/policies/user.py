@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
@@ -18,6 +18,7 @@ from surefoot.envs.core.simulation import checked_action
 from surefoot.evaluation.config.parsing import importable_name
 from surefoot.evaluation.policies.checkpoints import TrainedModel
 from surefoot.evaluation.policies.faults import PolicyFault, fault_of
+from surefoot.evaluation.policies.fingerprint import fingerprint, source_of
 
 
 class UserPolicy(BatchPolicy):
@@ -46,8 +47,8 @@ class UserPolicy(BatchPolicy):
     def allocate(self, size: int) -> None:
         self.actions = np.empty(size, object)
 
-    def begin(self, index: int, seed: int | None) -> None:
-        self._seed, self._begun = seed, False
+    def begin(self, index: int, stream: Stream) -> None:
+        self._stream, self._begun = stream, False
 
     def act(self, observations: Array, ids: Array) -> Array:
         """An error in the user's code, or an action that is not finite, raises `PolicyFault`."""
@@ -69,13 +70,14 @@ class UserPolicy(BatchPolicy):
         try:
             return checked_action(action, self._shape)[None]
         except InputError as error:
-            raise InputError(f"Policy {self.name}, episode {self._seed}: {error}") from None
+            raise InputError(f"Policy {self.name}, episode {self._stream and self._stream.entropy}: {error}") from None
 
     def _reset(self) -> None:
         self._state, self._first, self._begun = None, True, True
         reset = getattr(self.policy, "reset", None)
         if callable(reset):
-            reset(**({"seed": self._seed} if "seed" in _keywords_of(reset) else {}))
+            seed = self._stream and int(self._stream.generate_state(1)[0])
+            reset(**({"seed": seed} if "seed" in _keywords_of(reset) else {}))
 
     def _needs_a_batch(self, observations: Array) -> bool:
         """Whether it was written for batches alone. One that fails both ways is asked again in the next episode."""
@@ -111,25 +113,11 @@ class UserPolicy(BatchPolicy):
         about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self.origin}
         if isinstance(self.policy, TrainedModel):
             return about | self.policy.about
-        source = _source_of(self.policy)
+        source = source_of(self.policy)
         return about | ({"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {})
 
-
-def _source_of(policy: Any) -> str:
-    """A lambda's source is its whole line, which may ask for more episodes next time. Its bytecode stands for it."""
-    if inspect.isfunction(policy) and policy.__code__.co_name == "<lambda>":
-        return _spelled(policy.__code__)
-    try:
-        return inspect.getsource(policy if inspect.isroutine(policy) else type(policy))
-    except (OSError, TypeError):
-        return ""
-
-
-def _spelled(constant: object) -> str:
-    """The same text in every process, and wherever in a file the code stands."""
-    if inspect.iscode(constant):
-        return repr((constant.co_code, constant.co_names, list(map(_spelled, constant.co_consts))))
-    return repr(sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant)
+    def digest(self) -> str:
+        return fingerprint([self.control_hz, self.policy])
 
 
 def _keywords_of(function: Any) -> set[str]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from surefoot.evaluation.records import Success
-from surefoot.evaluation.report.tables import percent
+from surefoot.evaluation.report.tables import percent, shown_interval
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, and a run without a report never needs it
     from matplotlib.axes import Axes
@@ -46,7 +46,7 @@ def shortened(label: str) -> str:
 def success_bars(axes: Axes, policies: Mapping[str, Success], colours: Sequence[int] = ()) -> None:
     """A bar for each policy's success, with its interval."""
     for index, policy in enumerate(policies.values()):
-        rate, (low, high) = policy["success_rate"], policy["success_interval"]
+        rate, (low, high) = policy["success_rate"], shown_interval(policy)
         error = [[100 * (rate - low)], [100 * (high - rate)]]
         axes.barh(index, 100 * rate, 0.65, color=colour(colours[index] if colours else index), xerr=error, capsize=3)
         axes.annotate(percent(rate), (100 * high, index), (6, 0), textcoords="offset points", va="center")

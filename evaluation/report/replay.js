@@ -31,7 +31,7 @@ function setUp(root) {
       const [run, svg] = [runs[index], pane.querySelector("svg")];
       const frame = Math.min(slider.valueAsNumber, run.poses.length - 1);
       svg.replaceChildren();
-      DRAW[data.system](svg, episode, run, frame);
+      DRAW[data.system](svg, episode, run, frame, frame / data.hz);
       const ended = frame === run.poses.length - 1 ? " (ended)" : "";
       pane.querySelector("span").textContent = `outcome: ${run.outcome}${ended}`;
     });

@@ -40,7 +40,7 @@ def _frames(style: ReplayStyle, trace: Trace) -> JsonObject:
     steps = np.searchsorted(time, moments - 1e-6).clip(max=len(time) - 1)
     breaches = (trace["constraint_values"] > 0).any(axis=1).cumsum()[steps]
     return {
-        "poses": style.poses(trace["state"][steps].astype(float)).tolist(),
+        **style.frames(trace, steps),
         "breached": (np.diff(breaches, prepend=0) > 0).astype(int).tolist(),
         "outcome": str(trace["outcome"]),
     }

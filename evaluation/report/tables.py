@@ -40,8 +40,15 @@ def success_of(policy: Success) -> str:
     """A success rate with its interval."""
     if "success_rate" not in policy:
         return "n/a"
+    if policy.get("deterministic"):
+        return f"{percent(policy['success_rate'])} (deterministic)"
     low, high = policy["success_interval"]
     return f"{percent(policy['success_rate'])} ({percent(low)} to {percent(high)})"
+
+
+def shown_interval(policy: Success) -> list[float]:
+    """The interval to draw. A deterministic result has none."""
+    return [policy["success_rate"]] * 2 if policy.get("deterministic") else policy["success_interval"]
 
 
 def causes_of(policy: PolicySummary) -> str:
@@ -63,6 +70,8 @@ def results_table(summary: Summary) -> Table:
     """A row for each policy. A column that applies to none is left out."""
     rows = [_result_cells(label, policy) for label, policy in summary["policies"].items()]
     caption = f"{summary['env']}: {summary['episodes']} episodes from seed {summary['seed']}"
+    if any(policy.get("deterministic") for policy in summary["policies"].values()):
+        caption += ". The task is deterministic, so a policy's copies of one episode count once"
     return Table("results", caption, list(rows[0]), [list(row.values()) for row in rows]).without_empty_columns()
 
 

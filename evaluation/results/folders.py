@@ -10,6 +10,7 @@ import filelock
 
 from surefoot.baselines.core.storage import JsonObject, read_json
 from surefoot.envs.core.errors import InputError
+from surefoot.envs.registry import completed_settings
 
 PROGRESS = ".unfinished"
 """The subfolder of a run under way."""
@@ -48,13 +49,20 @@ def refuse_other_run(folder: Path, request: Mapping[str, Any], stored: JsonObjec
     if stored is not None:
         reason = _difference(stored, request)
     else:
-        found = [name for name in ("episodes.csv", "report.html", "experiment.toml") if (folder / name).exists()]
+        found = [
+            name
+            for name in ("episodes.csv", "report.html", "experiment.toml", "challenge.json")
+            if (folder / name).exists()
+        ]
         reason = f"other results ({found[0]})" if found else ""
     if reason:
         raise InputError(f"{folder} already holds {reason}, which would be lost. Choose another folder.")
 
 
 def _difference(stored: JsonObject, request: Mapping[str, Any]) -> str:
+    stored, request = (
+        {**run, "settings": completed_settings(run["system"], run["settings"])} for run in (stored, request)
+    )
     for key in _SAME_RUN:
         if (old := stored.get(key) or {}) != (new := request.get(key) or {}):
             within = [name for name in old if old[name] != new.get(name)] if type(old) is type(new) is dict else []

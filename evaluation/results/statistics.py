@@ -5,13 +5,16 @@ import math
 from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
+import numpy as np
 from scipy.special import bdtr
 
 from surefoot.baselines.core.storage import JsonObject
-from surefoot.evaluation.records import Row
+from surefoot.envs.core.jit import Array
+from surefoot.evaluation.records import Row, Trace
 
 CONFIDENCE = 0.95
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+_PASSING = ("seed", "time_per_call", "error")
 _NOT_METRICS = ("env", "policy", "seed", "success", "outcome", "control_hz", "error")
 
 
@@ -22,11 +25,32 @@ def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     return (centre - radius if successes else 0.0), (centre + radius if successes < trials else 1.0)
 
 
-def success_statistics(wins: Sequence[int]) -> JsonObject:
-    """The count, the rate and its interval, from a 0 or a 1 for each episode."""
-    successes = sum(wins)
-    interval = list(wilson_interval(successes, len(wins)))
-    return {"successes": successes, "success_rate": successes / len(wins), "success_interval": interval}
+def success_statistics(wins: Sequence[int], deterministic: bool = False) -> JsonObject:
+    """The count, the rate and its interval, from a 0 or a 1 for each episode. Copies of one episode count once."""
+    counted = wins[:1] if deterministic else wins
+    interval = list(wilson_interval(sum(counted), len(counted)))
+    return {"successes": sum(wins), "success_rate": sum(wins) / len(wins), "success_interval": interval}
+
+
+def mean_success_interval(won: Array) -> tuple[float, float]:
+    """The 95% interval for the mean of a (tasks, seeds) array of 0 and 1.
+
+    Episodes with one seed share their draws, so only seeds are independent. This is Wilson's interval for as many
+    independent episodes as would give the same variance. With one task, it is Wilson's own.
+    """
+    mean, variance = float(won.mean()), float(won.mean(axis=0).var())
+    trials = won.shape[1] * (min(mean * (1 - mean) / variance, len(won)) if variance else 1)
+    return wilson_interval(mean * trials, trials)
+
+
+def are_copies(rows: Iterable[Row], traces: Sequence[Trace]) -> bool:
+    """Whether nothing random reached a policy's episodes: all rows agree, as do two or more traces' observations."""
+    lasting = ({key: value for key, value in row.items() if value is not None and key not in _PASSING} for row in rows)
+    first = next(lasting)
+    seen = [trace.get("observation", np.array(np.nan)) for trace in traces]
+    return (
+        len(seen) > 1 and all(np.array_equal(seen[0], each) for each in seen) and all(row == first for row in lasting)
+    )
 
 
 def paired_difference(first: Sequence[int], second: Sequence[int]) -> dict[str, float]:

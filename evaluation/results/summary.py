@@ -9,7 +9,7 @@ from surefoot.evaluation.records import Row, Summary
 from surefoot.evaluation.results.episode_table import EpisodeTable
 from surefoot.evaluation.results.journal import Journal
 from surefoot.evaluation.results.results import Results
-from surefoot.evaluation.results.statistics import paired_difference, success_statistics, summarise
+from surefoot.evaluation.results.statistics import are_copies, paired_difference, success_statistics, summarise
 
 
 def summarise_run(request: JsonObject, journal: Journal) -> Results:
@@ -24,14 +24,22 @@ def summarise_run(request: JsonObject, journal: Journal) -> Results:
             yield row
 
     policies = {label: about | summarise(noted(label)) for label, about in request["policies"].items()}
+    copies = {
+        label: are_copies(
+            journal.rows(label), [trace for (owner, _), trace in journal.traces.items() if owner == label]
+        )
+        for label in wins
+    }
+    policies = {label: each | ({"deterministic": True} if copies[label] else {}) for label, each in policies.items()}
     rows: Iterator[Row] = itertools.chain.from_iterable(map(journal.rows, wins))
     comparisons = []
     if "success" in columns:
-        policies = {label: each | success_statistics(wins[label]) for label, each in policies.items()}
-        comparisons = [
-            {"first": later, "second": earlier, **paired_difference(wins[later], wins[earlier])}
-            for earlier, later in itertools.combinations(wins, 2)
-        ]
+        policies = {label: each | success_statistics(wins[label], copies[label]) for label, each in policies.items()}
+        for earlier, later in itertools.combinations(wins, 2):
+            count = 1 if copies[earlier] and copies[later] else None
+            comparisons.append(
+                {"first": later, "second": earlier, **paired_difference(wins[later][:count], wins[earlier][:count])}
+            )
         rows = (row | {"success": int(row["outcome"] == "success")} for row in rows)
     summary = request | {"policies": policies, "comparisons": comparisons}
     return Results(cast(Summary, summary), EpisodeTable.of(columns, rows), journal.traces)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.policy import BatchPolicy, policy_stream
 from surefoot.envs.core.jit import Array, Record
 from surefoot.envs.core.simulation import InnerLoop
 from surefoot.evaluation.policies.faults import PolicyFault
@@ -129,7 +129,7 @@ class Rollout:
     def begin(self, index: int, seed: int) -> None:
         """Start an episode in a free slot."""
         self.env.reset(index, seed)
-        self._policy.begin(index, seed)
+        self._policy.begin(index, policy_stream(seed))
         if self._monitor:
             self._monitor.begin(index)
         self.running[index] = seed, self._clock.steps, self._clock.seconds

@@ -49,14 +49,15 @@ class TaskBatch(EnvBatch):
         return self._aborted.get(index) or str(self._simulation.outcomes[self.episodes["outcome"][index]])
 
     def row(self, index: int) -> Row:
-        episode, outcome = self.episodes[index], self._outcome(index)
+        episode, outcome, scenario = self.episodes[index], self._outcome(index), self._simulation.scenarios[index]
         return {
             "success": int(outcome == "success"),
             "outcome": outcome,
             "return": float(episode["total_reward"]),
             "cost": float(episode["total_cost"]) + CRASH_COST * (index in self._aborted),
             "duration": float(episode["time"]),
-            "load": self._simulation.scenarios[index].load,
+            **({} if scenario.difficulty is None else {"difficulty": scenario.difficulty}),
+            "load": scenario.load,
             **{name: float(episode[name]) for name in ("min_margin", "effort", "peak_input")},
             **self._simulation.metrics(index),
         }
@@ -65,7 +66,7 @@ class TaskBatch(EnvBatch):
         return bytes(self.episodes[index].tobytes())
 
     def series(self, index: int, snapshots: Sequence[bytes]) -> Trace:
-        simulation, records = self._simulation, np.frombuffer(b"".join(snapshots), self.episodes.dtype)
+        simulation, records = self._simulation, np.frombuffer(b"".join(snapshots), self._simulation.reported_type())
         trace = {name: records[name][:-1].copy() for name in ("time", "state")}
         for name in ("reward", "cost", "constraint_values", *simulation.info_fields):
             trace[name] = records[name][1:].copy()

@@ -48,7 +48,7 @@ def _path(cell: Plan, out: Path) -> Path | None:
 
 
 def _measure(cell: Plan) -> CellSummary:
-    results = run_plan(cell._replace(traced=0))
+    results = run_plan(cell._replace(traced=2))  # two traces tell whether the episodes are copies
     (summary,) = results.summary["policies"].values()
     won = "".join(str(row.get("success", "")) for row in results.episodes)
     kept = {key: value for key, value in summary.items() if key not in ("parameters", "filter", "origin")}

@@ -52,7 +52,7 @@ class Player:
             pixels, row = env.render(0), env.row(0)
         assert pixels is not None
         frame = Image.fromarray(pixels).resize(size or (pixels.shape[1], pixels.shape[0]))
-        load = f", {row['load']:.3g} kg" if "load" in row else ""
+        load = f", {env.episodes['load'][0]:.3g} kg" if "load" in row else ""
         steps = f", step {row['steps']}" if "steps" in row else ""
         caption = f"{self._label}{load}\n{self.time:.1f} s{steps}: {row['outcome']}"
         ImageDraw.Draw(frame).multiline_text((8, 6), caption, "black", font_size=max(frame.height // 26, 12))

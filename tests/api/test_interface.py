@@ -43,6 +43,7 @@ def describe():
         "floor": (surefoot.make_baseline("zero", CART),),
         "agent": (surefoot.make_baseline("ppo", CART),),
         "results": (evaluate(CART, "zero", 1),),
+        "challenge": (surefoot.challenge("zero", 1, system="cart", progress=False),),
         "system": (system,),
         "barrier": (surefoot.Barrier(abs, 1),),
     }

@@ -26,9 +26,9 @@ def wander(env, steps, seed=0):
     return seen
 
 
-def test_thirteen_ids_are_registered():
+def test_twenty_ids_are_registered():
     assert sorted(spec.name + "-v0" for spec in gym.registry.values() if spec.namespace == "surefoot") == sorted(IDS)
-    assert len(IDS) == 13
+    assert len(IDS) == 20
 
 
 @pytest.mark.parametrize("name", IDS)
@@ -69,7 +69,12 @@ def test_a_used_environment_equals_a_fresh_one(name):
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize(
     ("name", "keywords"),
-    [("BipedStonesHard-v0", {}), ("BipedPush-v0", {"contact": "rigid"}), ("SpringCartRandom-v0", {})],
+    [
+        ("BipedStonesHard-v0", {}),
+        ("BipedPush-v0", {"contact": "rigid"}),
+        ("SpringCartRandom-v0", {}),
+        ("BipedGauntlet-v0", {"load_interval": 0.1, "difficulty": (0, 1)}),
+    ],
 )
 def test_a_copy_made_mid_episode_continues_exactly(name, keywords, clone):
     env = make(name, **keywords, **NOISY)

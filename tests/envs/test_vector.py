@@ -25,9 +25,12 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize(("name", "rate"), [("BipedStonesHard-v0", 100), ("SpringCartRandom-v0", 10)])
+@pytest.mark.parametrize(
+    ("name", "rate"), [("BipedStonesHard-v0", 100), ("SpringCartRandom-v0", 10), ("BipedGauntlet-v0", 100)]
+)
 def test_it_equals_a_sync_vector_env(name, rate, mode):
     common = {"id": f"surefoot/{name}", "num_envs": 3, "control_hz": rate, "position_noise": 1e-4}
+    common |= {"difficulty": (0, 1.5), "load_interval": 0.1} if "Gauntlet" in name else {}
     ours = gym.make_vec(**common, autoreset_mode=mode, threads=2)
     theirs = gym.make_vec(**common, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode})
     assert ours.metadata["autoreset_mode"] == mode

@@ -114,7 +114,43 @@ def test_state_is_carried_within_an_episode_and_reset_between():
 
     evaluate(CART, policy := Counting(), 2, 5, control_hz=1)
     episode = [(None, True), (1, False), (2, False), (3, False), (4, False)]
-    assert policy.calls[-10:] == [(seed, *call) for seed in (5, 6) for call in episode]
+    assert [call[1:] for call in policy.calls[-10:]] == 2 * episode
+    assert len({call[0] for call in policy.calls[-10:]}) == 2
+
+
+def test_a_policy_s_seed_is_repeatable_and_tells_it_nothing_of_the_plant():
+    class Guesser:
+        def reset(self, seed):
+            self.guess = np.random.default_rng(seed).uniform(0, 2)
+
+        def predict(self, observation):
+            return [self.guess / 100]
+
+    first, again = (evaluate(CART, Guesser(), 200, control_hz=1).episodes for _ in range(2))
+    guesses = [row["peak_input"] * 5 for row in first]
+    assert first[0]["return"] == again[0]["return"] and np.ptp(guesses) > 1.9
+    assert abs(np.corrcoef(guesses, [row["load"] for row in first])[0, 1]) < 0.2
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_copies_of_one_episode_count_once(workers):
+    results = evaluate("SpringCartLoad-v0", ["cbf-clf-qp", "robust-cbf-clf-qp", "random"], 30, workers=workers)
+    nominal, robust, random = results.summary["policies"].values()
+    assert nominal["deterministic"] and robust["deterministic"] and "deterministic" not in random
+    assert robust["success_interval"] == pytest.approx(wilson_interval(1, 1)) and random["success_interval"][1] < 0.12
+    assert [results.summary["comparisons"][0][key] for key in ("difference", "only_first", "p_value")] == [1, 1, 1]
+    assert "100% (deterministic)" in repr(results) and len(results.episodes) == 90
+
+
+def test_equal_results_on_different_episodes_are_not_copies():
+    def balance(seen):
+        return int(seen[2] + seen[3] > 0)
+
+    for results in (
+        evaluate("CartPole-v1", balance, 4, max_episode_steps=20),
+        evaluate("SpringCart-v0", "zero", 4, position_noise=1e-3),
+    ):
+        assert len({row["return"] for row in results.episodes}) == 1 and "deterministic" not in repr(results)
 
 
 def test_a_stable_baselines3_model_is_a_policy_and_one_for_another_task_is_refused():

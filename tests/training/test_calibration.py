@@ -84,3 +84,8 @@ def test_bounds_by_phase_act_in_their_phase_alone():
 def test_a_bound_scale_of_zero_is_the_nominal_controller():
     scaled, nominal = evaluate(CART, ["robust-cbf-clf-qp(bound_scale=0)", "cbf-clf-qp"], 1).episodes
     assert scaled["return"] == nominal["return"]
+
+
+def test_a_deterministic_task_s_check_counts_one_episode():
+    check = surefoot.calibrate("SpringCartLoad-v0", "robust-cbf-clf-qp", episodes=20, rounds=2)["calibration"]
+    assert check["deterministic"] and check["covered"] == 1 and check["covered_at_least"] == pytest.approx(0.05)

@@ -27,7 +27,7 @@ from surefoot.evaluation.parallel.pool import Pool
 from surefoot.evaluation.plan import resolver_for
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.results.folders import locked
-from surefoot.evaluation.results.statistics import CONFIDENCE
+from surefoot.evaluation.results.statistics import CONFIDENCE, are_copies
 from surefoot.evaluation.rollout.monitor import robust_controller
 from surefoot.evaluation.rollout.residuals import TERMS
 from surefoot.evaluation.rollout.rollout import Episode, Job, collect_job
@@ -124,7 +124,7 @@ def _survey(job: Job, pool: Pool, request: Request, round_: int) -> list[Episode
     """Each round meets episodes of its own."""
     first = request.seed + round_ * request.episodes
     seeds = range(first, first + request.episodes)
-    jobs = [job._replace(seeds=seeds[k :: pool.size]) for k in range(min(pool.size, len(seeds)))]
+    jobs = [job._replace(seeds=seeds[k :: pool.size], traced=seeds[:2]) for k in range(min(pool.size, len(seeds)))]
     return sorted(itertools.chain(*pool.map(collect_job, jobs)), key=lambda episode: episode.row["seed"])
 
 
@@ -145,7 +145,11 @@ def _fit(
         surveys = np.array([episode.survey for episode in (sound if len(sound) >= len(pooled) / 4 else pooled)])
         controller.update(_as_parameters(fit_bounds(surveys, rows, request.coverage)))
 
-    return _check([episode.row for episode in run(request.rounds)], list(rows))
+    fresh = run(request.rounds)
+    checked = [episode.row for episode in fresh]
+    if are_copies(checked, [episode.trace for episode in fresh if episode.trace]):
+        return _check(checked[:1], list(rows)) | {"deterministic": True}
+    return _check(checked, list(rows))
 
 
 def _as_parameters(bounds: dict[str, Array]) -> JsonObject:

@@ -10,6 +10,7 @@ from stable_baselines3.common.save_util import save_to_pkl
 from surefoot.baselines.core.storage import read_json, write_json, write_whole
 from surefoot.baselines.learned.agent import write_agent
 from surefoot.envs.core.errors import InputError
+from surefoot.envs.registry import completed_settings
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.results.folders import make_folder
 from surefoot.training.rl.models import extract_layers, load_model
@@ -26,7 +27,11 @@ def load_checkpoint(folder: Path, plan: TrainingPlan) -> tuple[PPO | SAC | None,
             raise InputError(f"{folder} already holds a {found[0]}, which would be lost. Choose another folder.")
         write_json("training", folder / "training.json", plan.about)
     stored = read_json("training", folder / "training.json")
-    if changed := [key for key, value in plan.about.items() if stored.get(key) != value]:
+    old, new = (
+        {**each, "settings": completed_settings(plan.about["system"], each.get("settings", {}))}
+        for each in (stored, plan.about)
+    )
+    if changed := [key for key, value in new.items() if old.get(key) != value]:
         raise InputError(f"{folder} holds a training run that differs in its {changed[0]}. Choose another folder.")
     if not (folder / "model.zip").exists():
         if (folder / "agent.npz").exists():

@@ -17,11 +17,7 @@ from surefoot.evaluation.report.document import Block, Heading, Paragraph, Pictu
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import figure, percent, rate_of, success_of
 from surefoot.evaluation.studies.cells import CellSummary
-from surefoot.evaluation.studies.leaderboard.aggregate import (
-    interquartile_mean,
-    probability_of_improvement,
-    success_interval,
-)
+from surefoot.evaluation.studies.leaderboard.aggregate import mean_success, probability_of_improvement
 from surefoot.evaluation.studies.leaderboard.entrants import COMMON_HZ, held_out_load
 
 LEADERBOARD = "leaderboard.json"
@@ -45,7 +41,7 @@ def write_leaderboard_report(folder: Path) -> list[Table]:
     blocks: list[Block] = [
         Paragraph(
             f"Every policy met the same {board['episodes']} episodes from seed {board['seed']}. Success is the "
-            "interquartile mean across training seeds, with a 95% interval. Cost, return and effort are means for "
+            "mean across training seeds, with a 95% interval. Cost, return and effort are means for "
             "an episode. A second rate is that of a baseline or filter beneath the agent."
         )
     ]
@@ -67,11 +63,11 @@ def _won(cells: Cells) -> Array:
 
 
 def _rate(cells: Cells) -> float:
-    return interquartile_mean(_won(cells).mean(axis=1))
+    return float(_won(cells).mean())
 
 
-def _success(won: Array) -> Success:
-    return {"success_rate": interquartile_mean(won.mean(axis=2)), "success_interval": list(success_interval(won))}
+def _success(*tasks: Cells) -> Success:
+    return mean_success(list(map(_won, tasks)), [all(cell.get("deterministic") for cell in cells) for cells in tasks])
 
 
 def _mean(cells: Cells, metric: str) -> float:
@@ -88,7 +84,7 @@ def _task_table(task: str, rows: list[Row]) -> Table:
         lines.append(
             [
                 row["policy"],
-                success_of(_success(_won(own)[:, None])),
+                success_of(_success(own)),
                 *(percent(_rate(row["views"][view])) for view in ("held_out", "common_rate")),
                 *(figure(_mean(own, metric)) for metric in ("cost", "return", "effort")),
                 rate_of(own[0]),
@@ -101,7 +97,7 @@ def _task_table(task: str, rows: list[Row]) -> Table:
 
 def _bars(task: str, rows: list[Row]) -> Picture:
     sheet, axes = plots.make_figure(1, 1, 0.8 + 0.25 * len(rows), width=8)
-    policies = {row["policy"]: _success(_won(row["views"]["own"])[:, None]) for row in rows}
+    policies = {row["policy"]: _success(row["views"]["own"]) for row in rows}
     plots.success_bars(axes[0, 0], policies, [int(not row["agent"]) for row in rows])
     return Picture(task, f"Success on {task}, with 95% intervals. Agents are orange, and baselines blue.", sheet)
 
@@ -124,31 +120,48 @@ def _filter_table(task: str, rows: list[Row]) -> list[Table]:
 
 
 def _across_tasks(folder: Path, system: str, by_task: dict[str, list[Row]]) -> list[Block]:
-    """Over the tasks on which every agent ran, or all if there are no agents."""
-    cells = {task: {row["policy"]: row["views"]["own"] for row in rows} for task, rows in by_task.items()}
+    """One table over the tasks on which every entrant ran and, if there are more, one over all of them."""
+    cells: dict[str, dict[str, Cells]] = {}
+    for row in (row for rows in by_task.values() for row in rows):
+        cells.setdefault(row["policy"], {})[row["task"]] = row["views"]["own"]
     agents = list(dict.fromkeys(row["policy"] for rows in by_task.values() for row in rows if row["agent"]))
-    if not (tasks := [task for task in cells if all(agent in cells[task] for agent in agents)]):
-        return []
-    won = {}
-    for policy in cells[tasks[0]]:
-        runs = [_won(cells[task][policy]) for task in tasks if policy in cells[task]]
-        if len(runs) == len(tasks) and len({each.shape for each in runs}) == 1:
-            won[policy] = np.stack(runs, axis=1)
-    scores = {policy: array.mean(axis=2) for policy, array in won.items()}
-    _export(folder / f"rliable-{system}.npz", scores)
+    _export(folder / f"rliable-{system}.npz", {policy: _matrix(own, list(by_task)) for policy, own in cells.items()})
+    shared = [task for task in by_task if all(task in own for own in cells.values())]
+    groups = {f"across-{system}": shared} | (
+        {f"across-{system}-all": list(by_task)} if len(shared) < len(by_task) else {}
+    )
+    return [
+        Heading(f"The {system}, across tasks"),
+        Paragraph(
+            f"The columns of rliable-{system}.npz are {', '.join(by_task)}. It holds NaN where a policy did not run on "
+            "a task. Each table has the policies that ran on all of its tasks."
+        ),
+        *(_across_table(name, tasks, cells, agents) for name, tasks in groups.items() if tasks),
+    ]
 
-    rivals = [agent for agent in agents if agent in scores]
+
+def _across_table(name: str, tasks: list[str], cells: dict[str, dict[str, Cells]], agents: list[str]) -> Table:
+    ran = {policy: [own[task] for task in tasks] for policy, own in cells.items() if own.keys() >= set(tasks)}
+    scores = {policy: [_won(each).mean(axis=1) for each in own] for policy, own in ran.items()}
+    means, rivals = {policy: _success(*own) for policy, own in ran.items()}, [agent for agent in agents if agent in ran]
     lines = [
         [
             policy,
-            success_of(_success(won[policy])),
+            success_of(means[policy]),
             *("" if a == policy else f"{probability_of_improvement(scores[a], scores[policy]):.2f}" for a in rivals),
         ]
-        for policy in sorted(scores, key=lambda policy: -interquartile_mean(scores[policy]))
+        for policy in sorted(ran, key=lambda policy: -means[policy]["success_rate"])
     ]
-    header = ["policy", "interquartile mean of success", *(f"P({agent} is better)" for agent in rivals)]
-    caption = f"Across {', '.join(tasks)}: the columns of rliable-{system}.npz"
-    return [Heading(f"The {system}, across tasks"), Table(f"across-{system}", caption, header, lines)]
+    header = ["policy", "mean success", *(f"P({agent} is better)" for agent in rivals)]
+    return Table(name, f"Across {', '.join(tasks)}", header, lines)
+
+
+def _matrix(own: dict[str, Cells], tasks: list[str]) -> Array:
+    """A policy's success by (training seed, task), with NaN where it has no run."""
+    matrix = np.full((max(map(len, own.values())), len(tasks)), np.nan)
+    for task, cells in own.items():
+        matrix[: len(cells), tasks.index(task)] = _won(cells).mean(axis=1)
+    return matrix
 
 
 def _export(path: Path, scores: dict[str, Array]) -> None:

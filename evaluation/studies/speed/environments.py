@@ -1,24 +1,27 @@
 """The speed of the environments. Times are for a simulated millisecond."""
 
 import functools
+import itertools
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.baseline import as_baseline
+from surefoot.baselines.registry import make_controller
 from surefoot.envs.core.errors import import_extra
 from surefoot.envs.core.jit import Array
-from surefoot.envs.registry import NAMESPACE
-from surefoot.evaluation.studies.speed.controllers import stones_controller
+from surefoot.envs.registry import NAMESPACE, challenge_tasks
+from surefoot.evaluation.rollout.sources import TaskSource
 from surefoot.evaluation.studies.speed.timing import Pair, side_by_side
 
 BIPED, WALKER = f"{NAMESPACE}Biped-v0", "Walker2d-v5"
 MILLISECONDS = {BIPED: 10, WALKER: 8}
 """In a step."""
 STEPS, BATCH, BATCH_STEPS = 3000, 64, 150
-COURSE_TICKS = 5000
+COURSE_TICKS, TASK_STEPS = 5000, 2000
 
 
 def beside_walker() -> Iterator[Pair]:
@@ -65,21 +68,36 @@ def _vector(envs: gym.vector.VectorEnv, name: str) -> float:
 
 def long_course() -> Iterator[Pair]:
     """A step should cost the same, however long the course is."""
-    long, short = side_by_side(*map(_walk, (1000, 10)))
+    long, short = side_by_side(*(_steps("BipedStones-v0", COURSE_TICKS, steps=n, control_hz=1000) for n in (1000, 10)))
     yield Pair("a step on a course of 1,000 stones", "on 10 stones", long, short, 1.2, True)
 
 
-def _walk(stones: int) -> Callable[[], float]:
-    env = gym.make(f"{NAMESPACE}BipedStones-v0", steps=stones, control_hz=1000)
-    policy = as_baseline(stones_controller("adaptive-cbf-clf-qp"))
+def challenge_steps() -> Iterator[Pair]:
+    """The price of the strict rules, and of the challenge's tasks, in a step of one environment at 100 Hz."""
+    strict, paper = side_by_side(
+        *(_steps("BipedStonesLoad-v0", TASK_STEPS, rules=name) for name in ("strict", "paper")), rounds=15
+    )
+    yield Pair("a step of BipedStonesLoad-v0 under strict rules", "the paper's rules", strict, paper, 1.15, True)
+    tasks = [task for each in challenge_tasks().values() for task in each]
+    hard, *times = side_by_side(*(_steps(task, TASK_STEPS) for task in ("BipedStonesHard-v0", *tasks)), rounds=15)
+    slowest = tasks[int(np.argmax(times))]
+    yield Pair(f"a step of the challenge's slowest task, {slowest}", "BipedStonesHard-v0", max(times), hard, 1.25, True)
+
+
+def _steps(task: str, count: int, **keywords: Any) -> Callable[[], float]:
+    """Times `step` alone, under the adaptive controller."""
+    env = gym.make(NAMESPACE + task, **keywords)
+    policy = as_baseline(make_controller("adaptive-cbf-clf-qp", TaskSource(task, keywords).context, {}))
 
     def run() -> float:
-        (observation, _), total = env.reset(seed=0), 0.0
-        policy.reset()
-        for _ in range(COURSE_TICKS):
+        total, ended, seeds = 0.0, True, itertools.count()
+        for _ in range(count):
+            if ended:
+                observation, _ = env.reset(seed=next(seeds))
+                policy.reset()
             action, start = policy.predict(observation)[0], time.perf_counter()
-            observation = env.step(action)[0]
-            total += time.perf_counter() - start
-        return total / COURSE_TICKS
+            observation, _, terminated, truncated, _ = env.step(action)
+            total, ended = total + time.perf_counter() - start, terminated or truncated
+        return total / count
 
     return run

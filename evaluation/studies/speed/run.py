@@ -18,6 +18,7 @@ MEASUREMENTS = (
     controllers.one_call,
     scale.two_workers,
     environments.long_course,
+    environments.challenge_steps,
     filters.safety_filter,
 )
 

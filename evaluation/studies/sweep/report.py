@@ -11,7 +11,7 @@ from surefoot.baselines.core.storage import read_json
 from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import Block, Paragraph, Picture, report_style, write_document
 from surefoot.evaluation.report.table import Table
-from surefoot.evaluation.report.tables import causes_of, figure, percent, success_of
+from surefoot.evaluation.report.tables import causes_of, figure, percent, shown_interval, success_of
 from surefoot.evaluation.studies.cells import CellSummary
 
 SWEEP = "sweep.json"
@@ -86,7 +86,7 @@ def _infeasible(cell: Cell) -> float | None:
 def _height(cell: Cell, judged: bool) -> list[float]:
     """Success in percent with its interval, or else the mean return with its range."""
     if judged:
-        return [100 * share for share in (cell["success_rate"], *cell["success_interval"])]
+        return [100 * share for share in (cell["success_rate"], *shown_interval(cell))]
     return [cell["metrics"].get("return", {}).get(statistic, math.nan) for statistic in ("mean", "min", "max")]
 
 

@@ -79,11 +79,14 @@ def plan_sweep(
     if (count := len(specs) * math.prod(map(len, axes.values()))) > MAX_CELLS:
         raise InputError(f"This sweep has {count:,} cells, and the most is {MAX_CELLS:,}.")
     if source.settings:
-        of_env, usual = source.settings.as_dict(), TASKS[source.name].settings().as_dict()
-        changed = {key: value for key, value in of_env.items() if value != usual[key]}
+        of_env, usual = (
+            [field.name for field in dataclasses.fields(source.settings)],
+            TASKS[source.name].settings().as_dict(),
+        )
+        changed = {key: value for key, value in source.settings.as_dict().items() if value != usual.get(key)}
     else:  # an external environment does not list its keywords, so it gets whatever some policy lacks
         policies = resolver_for(source, normalization).labelled(specs).values()
-        of_env = dict.fromkeys(key for key in axes if not all(key in policy.parameters for policy in policies))
+        of_env = [key for key in axes if not all(key in policy.parameters for policy in policies)]
         changed = source.description["settings"]
 
     cells: dict[tuple[str, *tuple[float, ...]], Plan] = {}

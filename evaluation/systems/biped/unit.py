@@ -2,9 +2,24 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.jit import Array
+from surefoot.evaluation.records import Trace
 from surefoot.evaluation.registry import Metric, ReplayStyle, SystemUnit
 from surefoot.evaluation.systems.biped.figures import draw_episode, skeleton, with_platform
 from surefoot.evaluation.systems.biped.residuals import watch_biped
+
+
+def _frames(trace: Trace, steps: Array) -> JsonObject:
+    """`loads` has the time, the load and its offset at each change. Traces of version 0.1 lack it."""
+    return {
+        "poses": skeleton(trace["state"][steps].astype(float)).round(4).tolist(),
+        "pushes": trace["push"][steps].round().astype(int).tolist(),
+        "loads": trace.get("loads", np.zeros((0, 3))).astype(float).round(3).tolist(),
+    }
+
 
 UNIT = SystemUnit(
     metrics=(
@@ -23,7 +38,7 @@ UNIT = SystemUnit(
     replay=ReplayStyle(
         Path(__file__).with_name("replay.js"),
         scene=lambda summary, trace: {"stones": with_platform(trace["stones"]).astype(float).round(5).tolist()},
-        poses=lambda states: skeleton(states).round(4),
+        frames=_frames,
     ),
     watch_residuals=watch_biped,
     held_out_load=(15.0, 10.0),

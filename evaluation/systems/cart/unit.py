@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.cart.episode import LIMIT, TARGET
-from surefoot.evaluation.records import Trace
+from surefoot.evaluation.records import Summary, Trace
 from surefoot.evaluation.registry import Metric, ReplayStyle, SystemUnit
 from surefoot.evaluation.report.plots import colour, draw_limit, make_figure
 
@@ -28,6 +29,11 @@ def cart_panel(axes: Axes, traces: Sequence[Trace], close_up: bool = False) -> N
     else:
         axes.axhline(100 * TARGET, color="#555555", linestyle=":", linewidth=1)
     axes.set_ylabel("x, cm")
+
+
+def _scene(summary: Summary, trace: Trace) -> JsonObject:
+    spring = summary["settings"].get("spring")  # left out where it follows the difficulty
+    return {"limit": LIMIT, "target": TARGET, "coupled": spring is None or spring[1] > 0}
 
 
 def _draw_episode(traces: list[Trace]) -> tuple[Figure, str]:
@@ -52,8 +58,8 @@ UNIT = SystemUnit(
     draw_episode=_draw_episode,
     replay=ReplayStyle(
         Path(__file__).with_name("replay.js"),
-        scene=lambda summary, _: {"limit": LIMIT, "target": TARGET, "coupled": summary["settings"]["spring"][1] > 0},
-        poses=lambda states: states[:, :2].round(5),
+        scene=_scene,
+        frames=lambda trace, steps: {"poses": trace["state"][steps, :2].astype(float).round(5).tolist()},
     ),
     held_out_load=(2.0, 2.0),
 )

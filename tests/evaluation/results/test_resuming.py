@@ -23,11 +23,14 @@ from surefoot.evaluation.rollout.rollout import Episode
 CART = "SpringCartRandom-v0"
 POLICIES = """
 import os, signal, time
+from surefoot.baselines.core.policy import policy_stream
+
+EPISODE = {int(policy_stream(seed).generate_state(1)[0]): seed for seed in range(40)}
 
 class Gated:
     '''Waits at episode 20 for as long as the file `gate` exists.'''
     def reset(self, seed):
-        while seed == 20 and os.path.exists("gate"):
+        while EPISODE[seed] == 20 and os.path.exists("gate"):
             open("waiting", "w").close()
             time.sleep(0.01)
     def predict(self, observation):
@@ -35,13 +38,13 @@ class Gated:
 
 class DiesOnce(Gated):
     def reset(self, seed):
-        if seed == 20 and not os.path.exists("died"):
+        if EPISODE[seed] == 20 and not os.path.exists("died"):
             open("died", "w").close()
             os.kill(os.getpid(), signal.SIGKILL)
 
 class Faulty(Gated):
     def reset(self, seed):
-        self.seed, self.calls = seed, 0
+        self.seed, self.calls = EPISODE[seed], 0
     def predict(self, observation):
         self.calls += 1
         if self.seed == 0 or (self.seed == 2 and self.calls == 7):

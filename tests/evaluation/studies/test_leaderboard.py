@@ -12,11 +12,7 @@ from surefoot.assets import AGENTS
 from surefoot.cli import main
 from surefoot.evaluation.results.statistics import wilson_interval
 from surefoot.evaluation.studies import cells
-from surefoot.evaluation.studies.leaderboard.aggregate import (
-    interquartile_mean,
-    probability_of_improvement,
-    success_interval,
-)
+from surefoot.evaluation.studies.leaderboard.aggregate import mean_success, probability_of_improvement
 from surefoot.evaluation.studies.leaderboard.entrants import held_out_load
 
 CART = "SpringCartRandom-v0"
@@ -79,10 +75,30 @@ def test_held_out_loads_lie_beyond_the_task_s_and_the_training_range():
 
 
 def test_the_statistics_match_their_definitions():
-    assert interquartile_mean(np.array([[0, 1, 2, 3], [4, 5, 6, 100]])) == 3.5
+    one_bad_seed = [np.ones((3, 50)), np.array([[1] * 50, [1] * 50, [1] * 32 + [0] * 18])]
+    assert mean_success(one_bad_seed, [False] * 2)["success_rate"] == pytest.approx(0.94)
     first, second = np.random.default_rng(0).integers(4, size=(2, 5, 3))
     expected = np.mean([mannwhitneyu(first[:, task], second[:4, task]).statistic / 20 for task in range(3)])
-    assert probability_of_improvement(first, second[:4]) == pytest.approx(expected)
+    assert probability_of_improvement(first.T, second[:4].T) == pytest.approx(expected)
+
+
+def success_interval(won):
+    return mean_success(list(won.transpose(1, 0, 2)), [False])["success_interval"]
+
+
+def test_the_export_has_every_task_and_a_deterministic_one_counts_once(board, tmp_path):
+    folder = shutil.copytree(board, tmp_path / "board")
+    assert main(["benchmark", "SpringCartLoad-v0", "--episodes=5", "--workers=1", f"--out={folder}"]) == 0
+    with np.load(folder / "rliable-cart.npz") as scores:
+        assert (
+            scores["robust-cbf-clf-qp"].tolist() == [[1, 1]] and np.isnan(scores["ppo"]).tolist() == [[True, False]] * 3
+        )
+    own, shared, every = (
+        (folder / "tables" / f"{name}.md").read_text("utf-8")
+        for name in ("SpringCartLoad-v0", "across-cart", "across-cart-all")
+    )
+    assert "| robust-cbf-clf-qp | 100% (deterministic) |" in own and "| ppo |" in shared and "| ppo |" not in every
+    assert f"| robust-cbf-clf-qp | 100% ({100 * wilson_interval(6, 6)[0]:.0f}% to 100%) |" in every
 
 
 def test_the_interval_covers_the_truth_and_widens_with_the_spread_of_seeds():

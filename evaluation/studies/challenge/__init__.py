@@ -1,0 +1,1 @@
+"""The challenge: one policy on all of a system's hard tasks, for one score."""

@@ -1,0 +1,154 @@
+"""`surefoot challenge`."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import evaluate
+from stable_baselines3 import PPO
+
+import surefoot
+from surefoot.cli import main
+from surefoot.envs.registry import challenge_tasks
+from surefoot.evaluation import evaluate as main_job
+from surefoot.evaluation.results.statistics import mean_success_interval, wilson_interval
+from surefoot.evaluation.studies.challenge.scores import shipped_scores
+
+CART = "SpringCartHard-v0"
+
+
+def challenge(*arguments, **keywords):
+    return surefoot.challenge(*arguments, progress=False, **keywords)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("challenge")
+    assert main(["challenge", "--policy=ppo", "--policy=zero", "--episodes=4", "--workers=1", f"--out={out}"]) == 0
+    return out
+
+
+def test_the_score_is_the_mean_of_what_evaluate_measures(folder):
+    stored = json.loads((folder / "challenge.json").read_bytes())
+    expected = {
+        task: 100 * evaluate(task, "ppo", 4, difficulty=(0, 1.5)).summary["policies"]["ppo"]["success_rate"]
+        for task in challenge_tasks()["biped"]
+    }
+    entry = stored["scores"]["ppo"]
+    assert len(expected) == 6 and entry["tasks"] == expected
+    assert (
+        entry["interval"][0] < entry["score"] == pytest.approx(np.mean(list(expected.values())))
+        and 0 < entry["score"] < entry["interval"][1]
+    )
+    assert [stored[key] for key in ("official", "rules", "seed", "episodes", "difficulty")] == [
+        False,
+        "strict",
+        0,
+        4,
+        [0, 1.5],
+    ]
+    assert {"surefoot", "mujoco"} <= stored["versions"].keys() and entry["digest"] != stored["scores"]["zero"]["digest"]
+
+
+def test_the_report_has_every_part_and_is_rebuilt_from_the_data(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    assert all(
+        part in page
+        for part in ("UNOFFICIAL", "ranges of difficulty", 'id="causes"', 'class="replay"', "adaptive-cbf-clf-qp")
+    )
+    (folder / "report.html").unlink()
+    assert main(["report", str(folder)]) == 0 and (folder / "report.html").read_text("utf-8") == page
+
+
+def test_a_run_resumes_without_repeats_and_other_runs_are_refused(folder, tmp_path, monkeypatch):
+    out, ran, run_job = shutil.copytree(folder, tmp_path / "run"), [], main_job.run_job
+    monkeypatch.setattr(main_job, "run_job", lambda job: ran.extend(job.seeds) or run_job(job))
+    monkeypatch.setattr("surefoot.evaluation.results.results.write_run_report", lambda *_: None)
+    shutil.rmtree(out / "BipedShove-v0")
+    extended = challenge(["ppo", "zero"], 5, out=out)
+    assert sorted(ran) == [0, 0, 1, 1, 2, 2, 3, 3] + [4] * 12
+    assert extended.scores["ppo"]["won"] == challenge("ppo", 5, workers=2).scores["ppo"]["won"]
+    before = (out / "challenge.json").read_bytes()
+    for arguments, keywords in ((("ppo", 5), {}), ((["ppo", "zero"], 5, 1), {}), (("zero", 5), {"system": "cart"})):
+        with pytest.raises(surefoot.InputError, match="already holds"):
+            challenge(*arguments, out=out, **keywords)
+    with pytest.raises(surefoot.InputError, match="already holds"):
+        evaluate(CART, "zero", 1, out=out)
+    assert (out / "challenge.json").read_bytes() == before
+
+
+def test_the_policy_s_spaces_choose_the_system_and_its_weights_the_digest(tmp_path):
+    for seed in (0, 1):
+        PPO("MlpPolicy", surefoot.make_vec_env(CART), seed=seed).save(tmp_path / f"{seed}.zip")
+    shutil.copy(tmp_path / "0.zip", tmp_path / "copy.zip")
+    result = challenge([tmp_path / f"{name}.zip" for name in ("0", "copy", "1")], 1)
+    first, same, other = (entry["digest"] for entry in result.scores.values())
+    assert list(result.runs) == [CART] and first == same != other
+    with pytest.raises(surefoot.InputError, match=r"result.scores\[LABEL\]"):
+        _ = result.score
+
+
+def test_the_digest_follows_the_numbers_that_a_function_holds():
+    def linear(gains):
+        return lambda seen: [gains @ seen]
+
+    digests = [
+        challenge({"it": linear(np.array([g, -1.0]))}, 1, system="cart").scores["it"]["digest"] for g in (1, 1, 2)
+    ]
+    assert digests[0] == digests[1] != digests[2]
+
+
+def test_an_official_run_gives_the_stored_score():
+    result, stored = (
+        challenge("robust-cbf-clf-qp", system="cart"),
+        shipped_scores("cart")["scores"]["robust-cbf-clf-qp"],
+    )
+    assert (
+        result.official
+        and "(official)" in repr(result)
+        and result.scores["robust-cbf-clf-qp"]["digest"] == stored["digest"]
+    )
+    assert result.score == result.tasks[CART] == pytest.approx(stored["score"], abs=1)
+    assert result.interval == pytest.approx([100 * end for end in wilson_interval(5 * result.score, 500)])
+
+
+@pytest.mark.parametrize("system", ["biped", "cart"])
+def test_the_stored_scores_are_official_current_and_far_from_solved(system):
+    stored = shipped_scores(system)
+    assert stored["official"] and max(entry["score"] for entry in stored["scores"].values()) < 80
+    fresh = challenge(list(stored["scores"]), 2, system=system).scores
+    assert {label: entry["digest"] for label, entry in fresh.items()} == {
+        label: entry["digest"] for label, entry in stored["scores"].items()
+    }
+    differing = [
+        (label, task)
+        for label, entry in fresh.items()
+        for task, won in entry["won"].items()
+        if won != stored["scores"][label]["won"][task][:2]
+    ]
+    assert len(differing) <= 3, differing  # rounding differs between processors, and a near fall magnifies it
+
+
+def test_the_interval_covers_the_truth_although_the_tasks_share_their_seeds():
+    rng, covered, naive = np.random.default_rng(0), 0, 0
+    for _ in range(400):
+        won = rng.random((6, 100)) < rng.random(100) ** 2  # each seed has one difficulty, and the mean is 1/3
+        (low, high), (lower, upper) = mean_success_interval(won), wilson_interval(won.sum(), won.size)
+        covered, naive = covered + (low < 1 / 3 < high), naive + (lower < 1 / 3 < upper)
+    assert 370 <= covered <= 392 and naive < 330
+
+
+@pytest.mark.parametrize(
+    ("policy", "keywords", "named"),
+    [
+        ("zero", {"system": "puck"}, "Valid: biped, cart"),
+        ("sac", {"system": "biped"}, "No sac agent ships"),
+        ("pppo", {}, "Did you mean 'ppo'"),
+        (type("Fast", (), {"control_hz": 5000, "predict": abs})(), {}, "allows at most 1000"),
+    ],
+)
+def test_a_mistake_is_named_before_any_work(policy, keywords, named, tmp_path):
+    with pytest.raises(surefoot.InputError, match=named):
+        challenge(policy, out=tmp_path / "run", **keywords)
+    assert not (tmp_path / "run").exists()
