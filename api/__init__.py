@@ -13,12 +13,14 @@ from surefoot.envs.core.errors import InputError
 
 if TYPE_CHECKING:
     from surefoot._baselines import make_baseline
+    from surefoot._learning_wrapper import LearningWrapper
     from surefoot._safety_filter import SafetyFilter
     from surefoot._vec_env import make_vec_env
     from surefoot.baselines.custom.functions import Barrier, Output
     from surefoot.baselines.custom.system import System
-    from surefoot.evaluation.config.policy_spec import filtered
+    from surefoot.evaluation.config.policy_spec import filtered, wrapped
     from surefoot.evaluation.evaluate import evaluate
+    from surefoot.evaluation.policies.batched import batched
     from surefoot.evaluation.results.results import Results
     from surefoot.evaluation.studies.challenge.run import challenge
     from surefoot.training.calibration.calibrate import calibrate
@@ -26,31 +28,37 @@ if TYPE_CHECKING:
 __all__ = [
     "Barrier",
     "InputError",
+    "LearningWrapper",
     "Output",
     "Results",
     "SafetyFilter",
     "System",
+    "batched",
     "calibrate",
     "challenge",
     "evaluate",
     "filtered",
     "make_baseline",
     "make_vec_env",
+    "wrapped",
 ]
 __version__ = importlib.metadata.version("surefoot")
 
 _HOMES = {
     "Barrier": "surefoot.baselines.custom.functions",
+    "LearningWrapper": "surefoot._learning_wrapper",
     "Output": "surefoot.baselines.custom.functions",
     "Results": "surefoot.evaluation.results.results",
     "SafetyFilter": "surefoot._safety_filter",
     "System": "surefoot.baselines.custom.system",
+    "batched": "surefoot.evaluation.policies.batched",
     "calibrate": "surefoot.training.calibration.calibrate",
     "challenge": "surefoot.evaluation.studies.challenge.run",
     "evaluate": "surefoot.evaluation.evaluate",
     "filtered": "surefoot.evaluation.config.policy_spec",
     "make_baseline": "surefoot._baselines",
     "make_vec_env": "surefoot._vec_env",
+    "wrapped": "surefoot.evaluation.config.policy_spec",
 }
 
 

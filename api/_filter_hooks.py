@@ -9,7 +9,7 @@ import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.registry import make_filter
-from surefoot.envs.base import simulation_of
+from surefoot.envs.base import running_within, simulation_of
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import Simulation, checked_action
@@ -75,16 +75,11 @@ class _WithinStep(FilterHook):
 
     def __init__(self, simulation: Simulation, parameters: Mapping[str, object]):
         super().__init__(EnvContext.of_system(simulation.system, simulation.settings), simulation.size, parameters)
-        self._simulation = simulation
 
     def step(self, env: AnyEnv, action: Any) -> tuple[Any, ...]:
         self.clear()
-        outer = self._simulation.inner_loops
-        self._simulation.inner_loops = [*outer, self._filter]
-        try:
+        with running_within(env, [self._filter]):
             return tuple(env.step(action))
-        finally:
-            self._simulation.inner_loops = outer
 
 
 def make_hook(env: object, system: object, parameters: Mapping[str, object]) -> FilterHook:

@@ -8,6 +8,7 @@ import numpy as np
 from surefoot._filter_hooks import AnyEnv, FilterHook, make_hook
 from surefoot.baselines.custom.system import System
 from surefoot.envs.core.jit import Array
+from surefoot.envs.interop import jsonable
 
 
 class SafetyFilter(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -31,7 +32,7 @@ class SafetyFilter(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def __init__(self, env: Any, system: System | None = None, **parameters: Any):
         self._hook = make_hook(env, system, parameters)
-        gym.utils.RecordConstructorArgs.__init__(self, system=system, **parameters)
+        gym.utils.RecordConstructorArgs.__init__(self, system=system, **jsonable(parameters))
         gym.Wrapper.__init__(self, env)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -39,9 +40,10 @@ class SafetyFilter(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         self._hook.reset(observation)
         return observation, info | self._info()
 
-    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self._hook.step(self.env, action)
-        return observation, reward, terminated, truncated, info | self._info()
+    def step(self, action: Any) -> Any:
+        """Returns what the environment does: five values, or Safety-Gymnasium's six."""
+        *values, info = self._hook.step(self.env, action)
+        return *values, info | self._info()
 
     def _info(self) -> dict[str, Any]:
         return {key: rows.item() if rows.ndim == 1 else rows[0] for key, rows in self._hook.columns().items()}
@@ -57,12 +59,12 @@ class _VectorSafetyFilter(gym.vector.VectorWrapper):
         self._hook.reset(observations)
         return observations, infos | self._info(infos.get("_cost"))
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, infos = self._hook.step(self.env, actions)
+    def step(self, actions: Any) -> Any:
+        *values, infos = self._hook.step(self.env, actions)
         if "final_info" in infos:
             infos["final_info"] |= self._info(infos["_final_info"])
             self._hook.clear(infos["_final_info"])
-        return observations, rewards, terminated, truncated, infos | self._info(None)
+        return *values, infos | self._info(None)
 
     def _info(self, mask: Array | None) -> dict[str, Array]:
         columns = self._hook.columns()

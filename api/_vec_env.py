@@ -1,11 +1,14 @@
 """The native batch for users' own stable-baselines3 scripts."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
+from surefoot._learning_wrapper import LearningWrapper
 from surefoot._safety_filter import SafetyFilter
-from surefoot.envs.core.errors import import_extra
+from surefoot.envs.core.errors import blaming, import_extra
+from surefoot.envs.core.keywords import flag
 from surefoot.envs.registry import NAMESPACE, task_name
 
 if TYPE_CHECKING:
@@ -13,15 +16,22 @@ if TYPE_CHECKING:
 
 
 def make_vec_env(
-    env: str, n_envs: int = 1, seed: int | None = None, *, filtered: bool = False, **keywords: Any
+    env: str,
+    n_envs: int = 1,
+    seed: int | None = None,
+    *,
+    filtered: bool = False,
+    learning_wrapper: bool | Mapping[str, Any] = False,
+    **keywords: Any,
 ) -> "VecEnv":
     """A stable-baselines3 `VecEnv` that steps all its environments as one batch.
 
     Args:
         env: A task's id, with or without `surefoot/`.
         n_envs: How many environments.
-        seed: Environment i gets `seed + i` at the next reset.
+        seed: Environment i gets `seed + i` at the next reset. A model's own `seed` does not replace it.
         filtered: Whether every action goes through the `SafetyFilter`.
+        learning_wrapper: Whether the learner meets the task through a `LearningWrapper`, or else its arguments.
         **keywords: The task's, and `threads`, as for `gym.make_vec`.
 
     Raises:
@@ -31,7 +41,10 @@ def make_vec_env(
     from surefoot.training.rl.vec_env import BatchVecEnv
 
     envs: Any = gym.make_vec(NAMESPACE + task_name(env), n_envs, autoreset_mode="Disabled", **keywords)
-    adapter = BatchVecEnv(SafetyFilter(envs) if filtered else envs)  # type: ignore[arg-type]
-    if seed is not None:
-        adapter.seed(seed)
-    return adapter
+    envs = SafetyFilter(envs) if filtered else envs
+    if isinstance(learning_wrapper, Mapping):
+        with blaming("learning_wrapper"):
+            envs = LearningWrapper(envs, **learning_wrapper)
+    elif flag("learning_wrapper", learning_wrapper):
+        envs = LearningWrapper(envs)
+    return BatchVecEnv(envs, seed)

@@ -12,6 +12,7 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.agent import AgentPolicy
 from surefoot.baselines.qp.diagnostics import Diagnostics
 from surefoot.baselines.qp.policy import QPPolicy
+from surefoot.baselines.registry import SYSTEMS
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.keywords import finite_array
 
@@ -25,14 +26,15 @@ class Baseline:
         control_hz: The rate at which `surefoot.evaluate` runs it.
     """
 
-    def __init__(self, policy: BatchPolicy):
-        self._policy, self._single = policy, True
+    def __init__(self, policy: BatchPolicy, called_hz: float | None = None):
+        self._policy, self._single, self._period = policy, True, 1 / (called_hz or policy.control_hz)
+        self._find_starts = SYSTEMS[policy.context.system].find_starts
         self.name, self.system, self.control_hz = policy.name, policy.context.system, policy.control_hz
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
         """Forget the last episode. Only `random` uses the seed: row i gets `seed + i`."""
-        self._seed, self._ids = seed, np.arange(0)
+        self._seed, self._ids, self._before = seed, np.arange(0), np.zeros(0)
 
     def predict(
         self,
@@ -46,7 +48,8 @@ class Baseline:
         Args:
             observation: Of shape (size,), or (n, size). Row i of a batch has a memory of its own.
             state: Unused, because the policy keeps its own memory.
-            episode_start: n booleans, true for the rows whose memory is to be cleared first.
+            episode_start: n booleans, true for the rows whose memory is to be cleared first. On Surefoot's tasks
+                it is not needed, because the observations show when a row's episode begins.
             deterministic: Unused.
 
         Returns:
@@ -69,9 +72,13 @@ class Baseline:
             policy.allocate(len(observations))
             for index in range(len(observations)):
                 policy.begin(index, policy_stream(None if self._seed is None else self._seed + index))
-        elif episode_start is not None:
-            for index in np.flatnonzero(episode_start).tolist():
+        else:
+            starts = [] if episode_start is None else np.flatnonzero(episode_start).tolist()
+            if self._find_starts:
+                starts += self._find_starts(self._before, observations, self._period).nonzero()[0].tolist()
+            for index in starts:
                 policy.begin(index, None)
+        self._before = observations
         actions = policy.act(observations, self._ids)
         for loop in policy.inner_loops:
             actions = loop.adjust(observations, actions, self._ids)
@@ -139,11 +146,12 @@ if TYPE_CHECKING:
         """Which attributes a baseline has depends on its name, so a type checker is told of them all."""
 
 
-def as_baseline(policy: BatchPolicy) -> "AnyBaseline":
-    """Wrap a policy for a user's own loop."""
+def as_baseline(policy: BatchPolicy, called_hz: float | None = None) -> "AnyBaseline":
+    """Wrap a policy for a user's own loop, which calls it at that rate or else at its own."""
     kinds = ((QPPolicy, QPBaseline), (AgentPolicy, AgentBaseline))
     plain = TunedBaseline if policy.parameters else Baseline
-    return cast("AnyBaseline", next((wrapper for kind, wrapper in kinds if isinstance(policy, kind)), plain)(policy))
+    facade = next((facade for kind, facade in kinds if isinstance(policy, kind)), plain)
+    return cast("AnyBaseline", facade(policy, called_hz))
 
 
 def copy_policy(baseline: Baseline) -> BatchPolicy:

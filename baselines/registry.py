@@ -1,7 +1,7 @@
 """The controllers by name, and what they know of each system."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.controller import ControllerUnit
@@ -13,6 +13,7 @@ from surefoot.baselines.qp.model import NominalModel
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.trivial import ZeroPolicy, make_random
 from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
 from surefoot.envs.core.units import Registry
 
 
@@ -23,6 +24,8 @@ class SystemUnit:
     model: type[NominalModel] | None = None
     adaptive_model: type[NominalModel] | None = None
     features: type[Features] = Features
+    find_starts: Callable[[Array, Array, float], Array] | None = None
+    """Which rows begin an episode, from the observations before and now, and the seconds between them."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(
@@ -85,6 +88,8 @@ _UNITS = [
     ControllerUnit("zero", "no action", factory=ZeroPolicy),
     ControllerUnit("random", "uniform random actions", factory=make_random),
 ]
+BLIND = ("zero", "random")
+"""They read no observation, so any wrapper suits them."""
 CONTROLLERS: Registry[ControllerUnit] = Registry("baseline", {unit.name: unit for unit in _UNITS})
 
 

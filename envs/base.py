@@ -1,14 +1,32 @@
-"""What the single and the vector environment share."""
+"""What the single and the vector environment share: their simulation, and changes to their keywords."""
 
-from collections.abc import Mapping
+import contextlib
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from surefoot.envs.core.simulation import Simulation
+import numpy as np
+
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.settings import Settings
+from surefoot.envs.core.simulation import InnerLoop, Simulation
+from surefoot.envs.interop import jsonable, let_labels_through
 from surefoot.envs.registry import SYSTEMS
 from surefoot.envs.rendering.renderer import Renderer
 
 
+class _Upcoming(NamedTuple):
+    keywords: Mapping[str, object]
+    settings: Settings
+
+
 class SimulatedEnv:
-    """Owns the simulation, which is no part of an environment's public interface."""
+    """Owns the simulation, which is no part of an environment's public interface.
+
+    Some keywords, such as the number of stones, need another simulation. It takes each slot over at that slot's next
+    reset. Until then the slot runs on in the earlier one, and its records are copied to the newest.
+    """
 
     def _simulate(
         self,
@@ -18,16 +36,116 @@ class SimulatedEnv:
         threads: int,
         *drawing: *tuple[str | None, int, int],
     ) -> None:
-        self._simulation = SYSTEMS[system](SYSTEMS[system].settings_type.parse(keywords), size, threads)
+        settings = SYSTEMS[system].settings_type.parse(keywords)
+        self._threads, self._drawing = threads, drawing
+        self._upcoming = [_Upcoming(keywords, settings)] * size
+        self._earlier: dict[int, Renderer] = {}
+        self._simulation = SYSTEMS[system](settings, size, threads)
         self._renderer = Renderer(self._simulation, *drawing)
+        self._keyword_names = {field.name for field in dataclasses.fields(settings)}
+        let_labels_through()
 
     @property
     def control_hz(self) -> float:
         """Actions in a simulated second."""
         return self._simulation.settings.control_hz
 
+    def set_keywords(self, **keywords: object) -> None:
+        """Change the task's keywords, as for `gym.make`, from the next episode on. Episodes under way go on unchanged.
+
+        Raises:
+            InputError: For a bad keyword, which leaves everything as it was. Also for a change to what policies have
+                been told: `control_hz`, `max_episode_steps`, `mjcf`, and whether there are stones.
+        """
+        set_slot_keywords(self, range(len(self._upcoming)), keywords)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Setting a keyword as an attribute takes effect too. A spec's keywords become ones that JSON holds."""
+        if name in vars(self).get("_keyword_names", ()):
+            self.set_keywords(**{name: value})
+            vars(self)[name] = value
+            return
+        if name == "spec" and value is not None:
+            value.kwargs = jsonable(value.kwargs)
+        super().__setattr__(name, value)
+
+    def _begin(self, index: int, rng: np.random.Generator) -> None:
+        settings = self._upcoming[index].settings
+        if settings is not self._simulation.settings:
+            if not self._simulation.fits(settings):
+                self._move_to(settings)
+            self._simulation.settings = settings
+        if (left := self._earlier.pop(index, None)) and left not in self._earlier.values():
+            left.close()
+        self._simulation.reset(index, rng)
+
+    def _move_to(self, settings: Settings) -> None:
+        old, slots = self._simulation, range(self._simulation.size)
+        homes = {index: self._earlier.get(index, self._renderer) for index in slots}
+        fitting = next((home for home in homes.values() if home.simulation.fits(settings)), None)
+        self._renderer = fitting or Renderer(type(old)(settings, old.size, self._threads), *self._drawing)
+        self._earlier = {index: home for index, home in homes.items() if home is not self._renderer}
+        self._simulation = self._renderer.simulation
+        self._simulation.episodes[:], self._simulation.observations[:] = old.episodes, old.observations
+        self._simulation.scenarios, self._simulation.inner_loops = old.scenarios, old.inner_loops
+
+    def _advance(self, actions: Array, ids: Array) -> None:
+        newest = self._simulation
+        for home in dict.fromkeys(self._earlier.values()):
+            here = np.array([self._earlier.get(index) is home for index in ids.tolist()], bool)
+            if len(own := ids[here]):
+                home.simulation.inner_loops = newest.inner_loops
+                home.simulation.step(actions, own)
+                newest.episodes[own] = home.simulation.episodes[own]
+                newest.observations[own] = home.simulation.observations[own]
+            ids = ids[~here]
+        if len(ids):
+            newest.step(actions, ids)
+
+    def _renderers(self) -> list[Renderer]:
+        """Each slot's."""
+        return [self._earlier.get(index, self._renderer) for index in range(self._simulation.size)]
+
+
+def set_slot_keywords(env: SimulatedEnv, slots: Iterable[int], keywords: Mapping[str, object]) -> None:
+    """`set_keywords` for some slots of a batch."""
+    upcoming, changed = list(env._upcoming), {}
+    for index in slots:
+        old = env._upcoming[index]
+        if id(old) not in changed:
+            merged = {**old.keywords, **jsonable(keywords)}
+            changed[id(old)] = _Upcoming(merged, new := type(old.settings).parse(merged))
+            _refuse_what_policies_know(old.settings, new, keywords)
+        upcoming[index] = changed[id(old)]
+    env._upcoming = upcoming
+
+
+def _refuse_what_policies_know(old: Settings, new: Settings, names: Iterable[str]) -> None:
+    if len({(each.control_hz, each.max_episode_steps, each.nominal()) for each in (old, new)}) > 1:
+        raise InputError(
+            f"Setting {', '.join(names)} would change the control rate, max_episode_steps, the robot or the kind of "
+            "ground, which policies and wrappers have been told. Give it to gym.make for a new environment."
+        )
+
+
+def keywords_of(env: SimulatedEnv) -> Mapping[str, object]:
+    """The keywords of a single environment's next episode, the task's own included."""
+    return env._upcoming[0].keywords
+
 
 def simulation_of(env: object) -> Simulation | None:
     """The simulation beneath an environment and its wrappers, or None if the environment is not Surefoot's."""
-    inner = getattr(env, "unwrapped", None)
-    return inner._simulation if isinstance(inner, SimulatedEnv) else None
+    found = getattr(getattr(env, "unwrapped", None), "__dict__", {}).get("_simulation")
+    return found if isinstance(found, Simulation) else None
+
+
+@contextlib.contextmanager
+def running_within(env: Any, loops: Sequence[InnerLoop]) -> Iterator[None]:
+    """Put loops inside a task's steps for a while, beneath any that are there, and leave the environment as it was."""
+    inner = env.unwrapped
+    outer = inner._simulation.inner_loops
+    inner._simulation.inner_loops = [*outer, *loops]
+    try:
+        yield
+    finally:
+        inner._simulation.inner_loops = outer

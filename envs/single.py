@@ -1,5 +1,6 @@
 """The Gymnasium environment: a batch of one."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -8,10 +9,10 @@ import mujoco
 import numpy as np
 
 from surefoot.envs.base import SimulatedEnv
-from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario
 from surefoot.envs.core.simulation import checked_action
+from surefoot.envs.interop import step_limit_given_to
 from surefoot.envs.rendering.renderer import RENDER_MODES
 
 _ONLY = np.arange(1)
@@ -28,6 +29,7 @@ class SingleEnv(SimulatedEnv, gym.Env[Array, Array]):
     def __init__(
         self, system: str, render_mode: str | None = None, width: int = 640, height: int = 480, **keywords: object
     ):
+        keywords |= step_limit_given_to(sys._getframe(1))
         self._simulate(system, keywords, 1, 1, render_mode, width, height)
         self.observation_space, self.action_space = self._simulation.spaces()
         self.render_mode = render_mode
@@ -45,19 +47,26 @@ class SingleEnv(SimulatedEnv, gym.Env[Array, Array]):
 
     @property
     def model(self) -> mujoco.MjModel:
-        """The true plant's model, kept current. Editing it does not change the plant; keywords do."""
-        return self._renderer.view(0).model
+        """The true plant's model, kept current. An edit has no effect, and earns a warning: use `set_keywords`."""
+        return self._renderer.view(0).watched().model
 
     @property
     def data(self) -> mujoco.MjData:
         """The true plant's data, kept current. Edits of `qpos` and `qvel` take effect at the next step."""
-        return self._renderer.view(0).data
+        return self._renderer.view(0).watched().data
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """A keyword's name is handed to `set_keywords`."""
+        return super().set_wrapper_attr(name, value, force=force or name in self._keyword_names)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        """`options` are keywords, as for `set_keywords`. They hold for this episode and those after it."""
         if options:
-            raise InputError(f"reset takes no options, but got {', '.join(options)}. Give keywords to gym.make.")
+            self.set_keywords(**options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self._simulation.reset(0, self.np_random)
+        for view in self._renderer.views.values():
+            view.warn_of_edits()
+        self._begin(0, self.np_random)
         return self._report()
 
     def step(self, action: object) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -69,6 +78,7 @@ class SingleEnv(SimulatedEnv, gym.Env[Array, Array]):
             episode["reward"] = episode["reward_terms"] = episode["cost"] = 0
         else:
             for view in self._renderer.views.values():
+                view.warn_of_edits()
                 view.carry_back()
             simulation.step(actions, _ONLY)
         observation, info = self._report()

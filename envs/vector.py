@@ -8,7 +8,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from surefoot.envs.base import SimulatedEnv
+from surefoot.envs.base import SimulatedEnv, set_slot_keywords
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import integer
@@ -58,11 +58,12 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
         return tuple(map(self._simulation.scenarios.get, range(self.num_envs)))
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        """Environment i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks which ones to reset."""
-        for option in options or ():
-            if option != "reset_mask":
-                raise unknown("reset option", option, ["reset_mask"])
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        """Environment i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` picks which ones to reset.
+
+        Any other options are keywords for those environments, as for `set_keywords`.
+        """
+        keywords = dict(options or {})
+        mask = np.asarray(keywords.pop("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool or not (self._started or mask.all()):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, all true at the first reset.")
         if np.ndim(seed) == 0:
@@ -70,6 +71,8 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
             seed = [None if seed is None else seed + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"seed must be a number or {self.num_envs} of them, not {len(seed)}.")
+        if keywords:
+            set_slot_keywords(self, np.flatnonzero(mask).tolist(), keywords)
 
         for index in np.flatnonzero(mask).tolist():
             if seed[index] is not None:
@@ -79,34 +82,33 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
         return self._simulation.observations.copy(), self._info(mask)
 
     def step(self, actions: object) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        simulation = self._simulation
-        actions = checked_action(actions, (self.num_envs, simulation.action_size))
-        over = simulation.over()
+        actions = checked_action(actions, (self.num_envs, self._simulation.action_size))
+        over = self._simulation.over()
         if not self._started or (self._autoreset == AutoresetMode.DISABLED and over.any()):
             raise gym.error.ResetNeeded("Call reset first: some environments have no episode under way.")
-        if not over.all():
-            simulation.step(actions, self._all[~over])
+        self._advance(actions, self._all[~over])
+        self._simulation.cut_short()
         self._restart(over)
 
         rewards, terminated, truncated = (
-            simulation.episodes[field].copy() for field in ("reward", "terminated", "truncated")
+            self._simulation.episodes[field].copy() for field in ("reward", "terminated", "truncated")
         )
         final, ended = {}, terminated | truncated
         if self._autoreset == AutoresetMode.SAME_STEP and ended.any():
             last = np.full(self.num_envs, None)
             for index in np.flatnonzero(ended):
-                last[index] = simulation.observations[index].copy()
+                last[index] = self._simulation.observations[index].copy()
             final = {"final_obs": last, "final_info": self._info(ended)}
             final |= {f"_{key}": ended.copy() for key in final}
             self._restart(ended)
         if self.render_mode == "human":
             self.render()
         info = self._info(np.ones(self.num_envs, bool)) | final
-        return simulation.observations.copy(), rewards, terminated, truncated, info
+        return self._simulation.observations.copy(), rewards, terminated, truncated, info
 
     def _restart(self, mask: Array) -> None:
         for index in mask.nonzero()[0].tolist():
-            self._simulation.reset(index, self._generators[index])
+            self._begin(index, self._generators[index])
 
     def _info(self, mask: Array) -> dict[str, Any]:
         info = self._simulation.info()
@@ -114,12 +116,15 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
 
     def render(self) -> Any:
         """A frame for each environment; in "human" mode, a window on the first."""
-        self._renderer.refresh()
+        renderers = self._renderers()
+        for renderer in set(renderers):
+            renderer.refresh()
         if self.render_mode == "rgb_array":
-            return tuple(map(self._renderer.frame, range(self.num_envs)))
+            return tuple(renderer.frame(index) for index, renderer in enumerate(renderers))
         if self.render_mode == "human":
-            self._renderer.show(0)
+            renderers[0].show(0)
         return None
 
     def close_extras(self, **kwargs: object) -> None:
-        self._renderer.close()
+        for renderer in set(self._renderers()):
+            renderer.close()

@@ -4,6 +4,7 @@ import functools
 import importlib.metadata
 import math
 import platform
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -33,13 +34,16 @@ def episode_seeds(seed: int, episodes: int) -> range:
 
 def resolver_for(source: EnvSource, normalization: Normalization = None) -> Resolver:
     """What loads policies to run on a source."""
-    return Resolver(source.context, source.fixed_hz is not None, normalization)
+    context, _, alteration = source.beneath or (source.context, None, None)
+    return Resolver(context, source.fixed_hz is not None, normalization, alteration)
 
 
 def resolve_policies(
     specs: Iterable[PolicySpec], source: EnvSource, normalization: Normalization
 ) -> dict[str, BatchPolicy]:
     """Load and label the policies of one run. A `normalization` that none of them can use raises `InputError`."""
+    for caution in source.cautions:
+        warnings.warn(caution, stacklevel=3)
     resolved = resolver_for(source, normalization).labelled(specs)
     if normalization is not None and not any("normalization" in policy.describe() for policy in resolved.values()):
         raise InputError("A normalization was given, but no policy is a stable-baselines3 model.")

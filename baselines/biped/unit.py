@@ -4,5 +4,13 @@ from surefoot.baselines.biped.adaptive import AdaptiveBipedModel
 from surefoot.baselines.biped.features import BipedFeatures
 from surefoot.baselines.biped.model import BipedModel
 from surefoot.baselines.registry import SystemUnit
+from surefoot.envs.biped.observation import STEP_TIME
+from surefoot.envs.core.jit import Array
 
-UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures)
+
+def _find_starts(before: Array, now: Array, period: float) -> Array:
+    """The step's clock reads zero only at a reset, since a touchdown is within a physics step."""
+    return (now[:, STEP_TIME] == 0) & (before[:, STEP_TIME] != 0)
+
+
+UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts)

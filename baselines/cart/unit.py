@@ -6,6 +6,9 @@ from surefoot.baselines.core.features import Features
 from surefoot.baselines.registry import SystemUnit
 from surefoot.envs.core.jit import Array
 
+SMALLEST_JUMP, NOISY_JUMP = 0.0002, 0.003
+"""m by which the position must jump to show a reset: with an exact speed, and with a noisy one."""
+
 
 class CartFeatures(Features):
     """The position near the limit, and the speed. Stored agents rest on these numbers."""
@@ -16,4 +19,10 @@ class CartFeatures(Features):
         out[:, :2] = (observations - (0.0085, 0)) / (0.003, 0.05)
 
 
-UNIT = SystemUnit(CartModel, AdaptiveCartModel, CartFeatures)
+def _find_starts(before: Array, now: Array, period: float) -> Array:
+    """The observed speed is the difference of two readings, so within an episode it explains every move."""
+    moved, explained = abs(now[:, 0] - before[:, 0]), abs(now[:, 1]) * period
+    return ((moved > SMALLEST_JUMP) & (explained == 0)) | ((moved > NOISY_JUMP) & (explained < moved / 4))
+
+
+UNIT = SystemUnit(CartModel, AdaptiveCartModel, CartFeatures, _find_starts)

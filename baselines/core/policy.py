@@ -3,6 +3,7 @@
 import abc
 import hashlib
 import json
+import warnings
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -49,6 +50,16 @@ class BatchPolicy(abc.ABC):
 
     def set_rate(self, control_hz: float) -> None:  # noqa: B027
         """Tell it how often `act` will be called."""
+
+    def warn_if_slowed(self, control_hz: float) -> None:
+        """For an environment that is already made, and runs at that rate."""
+        rate = max([self.control_hz, *(loop.control_hz for loop in self.inner_loops)])
+        if self.needs_its_rate and control_hz < rate:
+            warnings.warn(
+                f"{self.name} is tuned for {rate:g} Hz, but the environment runs at {control_hz:g} Hz. "
+                f"To see it at its best, give gym.make control_hz={rate:g}.",
+                stacklevel=3,
+            )
 
     def use_one_rate(self) -> None:  # noqa: B027
         """The user chose the rate, so a controller beneath this policy must not run faster than it."""

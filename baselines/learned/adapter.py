@@ -1,4 +1,6 @@
-"""All that stands between an environment and a network. Training and trained agents share it."""
+"""All that stands between an environment and a network. Training, agents and `LearningWrapper` share it."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -6,6 +8,7 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.registry import SYSTEMS, make_controller
+from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 
 FEATURE_LIMIT = 10.0
@@ -23,6 +26,13 @@ class ResidualLoop:
 
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
         return (self.baseline.act(observations, ids) + self._scale * actions).clip(*self._range)
+
+
+def describe_residual(name: str, context: EnvContext, overrides: Mapping[str, object], scale: float) -> JsonObject:
+    """What `NetworkAdapter` takes as `residual`. A baseline that is not model-based raises `InputError`."""
+    if not isinstance(baseline := make_controller(name, context, overrides), QPPolicy):
+        raise InputError(f"A residual agent corrects a model-based baseline, which {name} is not.")
+    return {"baseline": name, "parameters": baseline.parameters, "scale": scale}
 
 
 class NetworkAdapter:

@@ -83,14 +83,18 @@ def write_agent(path: Path, about: JsonObject, layers: list[Layer]) -> None:
     write_whole(path, archive.getvalue())
 
 
-def read_agent(path: Path, context: EnvContext) -> AgentPolicy:
-    """Read an agent, to act in `context`. A broken file, or one for another system, raises `InputError`."""
+def read_agent(path: Path, context: EnvContext, seen: EnvContext | None = None) -> AgentPolicy:
+    """Read an agent, to act in `context`. A broken file, or one for another system, raises `InputError`.
+
+    An agent of an external environment acts in `seen`, if that is given: what a task's wrappers make of it.
+    """
     try:
         with np.load(path, allow_pickle=False) as archive:
             about = check_stamp("agent", json.loads(str(archive["about"])), path)
             arrays = {name: np.ascontiguousarray(archive[name], np.float32) for name in archive if name != "about"}
         kinds = enumerate(about["activations"])
         layers = [Layer(arrays[f"weights{number}"], arrays[f"biases{number}"], kind) for number, kind in kinds]
+        context = (seen or context) if about["system"] == EXTERNAL else context
         if about["system"] != EXTERNAL:
             agent = AgentPolicy(about, layers, EnvContext.of_system(about["system"]))
         elif context.system == EXTERNAL and about["spaces"] == spaces_of(context):

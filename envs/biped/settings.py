@@ -128,7 +128,7 @@ class BipedSettings(Settings):
     @property
     def time_limit(self) -> float:
         """Seconds until the episode is truncated."""
-        return SECONDS_PER_STEP * self.steps
+        return self.extended(SECONDS_PER_STEP * self.steps)
 
     def stone_range(self, name: str) -> Range:
         """A stone keyword's range, or its default if only another stone keyword is set."""

@@ -15,6 +15,7 @@ from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.biped.terrain import Terrain, block_count
 from surefoot.envs.core.episode import delay_action
 from surefoot.envs.core.jit import Array, Record, kernel
+from surefoot.envs.core.settings import Settings
 from surefoot.envs.core.simulation import Simulation
 
 LOAD_DENSITY = 2500.0  # kg/m³; sets the size at which the load is drawn, and nothing else
@@ -29,6 +30,7 @@ class BipedSimulation(Simulation):
     observation_size = observation.SIZE
     action_size = 4
     reward_terms = REWARD_TERMS
+    crash_term = "reward_crash"
     outcomes = (*OUTCOMES, *STRICT_OUTCOMES)
     info_fields = (
         "steps",
@@ -56,6 +58,11 @@ class BipedSimulation(Simulation):
 
     def nominal_model(self) -> mujoco.MjModel:
         return biped_model(block_count(self.settings), self.settings.mjcf)
+
+    def fits(self, settings: Settings) -> bool:
+        assert isinstance(settings, BipedSettings)
+        shapes = {(each.steps, each.contact, each.load_interval is None) for each in (settings, self.settings)}
+        return super().fits(settings) and len(shapes) == 1
 
     def numbers_in_a_slot(self) -> int:
         return 8 * self.settings.steps

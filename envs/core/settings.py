@@ -10,10 +10,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from surefoot.envs.core.errors import InputError
-from surefoot.envs.core.keywords import NON_NEGATIVE, Keywords, Range, choice, keyword, number, uncertain
+from surefoot.envs.core.keywords import NON_NEGATIVE, Keywords, Range, choice, integer, keyword, number, uncertain
 
 MIN_PHYSICS_HZ = 1000
 MAX_DIFFICULTY = 1.5
+MAX_EPISODE_STEPS = 2**53
 
 
 def _difficulty(name: str, value: object) -> Range:
@@ -45,6 +46,7 @@ class Settings(Keywords):
     """Where the dial stops, for keywords that would lose their meaning."""
 
     control_hz: float = keyword(100, number(1, 100_000))
+    max_episode_steps: int | None = keyword(None, integer(1, MAX_EPISODE_STEPS))
     rules: str = keyword("paper", choice("paper", "strict"))
     difficulty: Range | None = keyword(None, _difficulty)
     dial: dict[str, tuple[Range, Range]] | None = keyword(None, _dial)
@@ -101,6 +103,10 @@ class Settings(Keywords):
     def timestep(self) -> float:
         """Length of a physics step, s."""
         return 1 / (self.control_hz * self.substeps)
+
+    def extended(self, duration: float) -> float:
+        """A task's own time limit in seconds, or that of `max_episode_steps` if it is longer."""
+        return max(duration, (self.max_episode_steps or 0) / self.control_hz)
 
     def nominal(self) -> Self:
         """All that a policy may know of the task: these settings without any of their uncertainty."""

@@ -45,6 +45,8 @@ class Simulation(abc.ABC):
     outcomes: ClassVar[tuple[str, ...]]
     """The names of the codes in the record's `outcome`, beginning with `SHARED_OUTCOMES`."""
     reward_terms: ClassVar[tuple[str, ...]]
+    crash_term: ClassVar[str | None] = None
+    """The reward term that only a crash pays, if an episode can also terminate without one."""
     info_fields: ClassVar[tuple[str, ...]]
     """The fields of the episode record that `info` shows, beyond those that all systems have."""
 
@@ -82,6 +84,11 @@ class Simulation(abc.ABC):
     @abc.abstractmethod
     def nominal_model(self) -> mujoco.MjModel:
         """The model for these settings, before an episode's draws. The plant copies it."""
+
+    def fits(self, settings: Settings) -> bool:
+        """Whether its slots could run these settings in place of its own. The control rate must be the same."""
+        delay = round(settings.action_delay[1] / settings.timestep)
+        return settings.rules == self.settings.rules and delay < self.delay_lines.shape[1]
 
     def numbers_in_a_slot(self) -> int:
         """How many more numbers each slot stores, where the settings can make that large."""
@@ -158,7 +165,7 @@ class Simulation(abc.ABC):
             self.settings.rules == "strict",
             scenario.load,
         )
-        episode["step_limit"] = math.ceil(duration / timestep - 1e-6)
+        episode["step_limit"] = math.ceil(self.settings.extended(duration) / timestep - 1e-6)
         episode["min_margin"] = math.inf
         episode["actuator_limit"] = gear[0, 0]
         episode["delay_steps"] = round(scenario.action_delay / timestep)
@@ -171,6 +178,11 @@ class Simulation(abc.ABC):
         state = np.where(np.isfinite(state), state, 2 * STATE_LIMIT)  # diverges at the next step, in finite numbers
         self.episodes["state"][index] = state
         self.plant.set_state(index, state)
+
+    def cut_short(self) -> None:
+        """After a step: truncate the episodes that have had their `max_episode_steps`, as a `TimeLimit` would."""
+        if limit := self.settings.max_episode_steps:
+            self.episodes["truncated"] |= self.episodes["physics_steps"] > (limit - 1) * self._substeps
 
     def over(self) -> Array:
         """Which slots hold a finished episode."""

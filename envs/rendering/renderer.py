@@ -30,7 +30,7 @@ class Renderer:
     def __init__(self, simulation: Simulation, mode: str | None, width: int = 640, height: int = 480):
         if mode not in (None, *RENDER_MODES):
             raise unknown("render_mode", mode, RENDER_MODES)
-        self._simulation = simulation
+        self.simulation = simulation
         self._size = integer(16, 8192)("width", width), integer(16, 8192)("height", height)
         self._open: dict[str, Any] = {}
         self.views: dict[int, MujocoView] = {}
@@ -41,7 +41,7 @@ class Renderer:
     def view(self, index: int) -> MujocoView:
         """A slot as an `MjModel` and `MjData`. It is made at the first request, and is current as of `refresh`."""
         if index not in self.views:
-            self.views[index] = MujocoView(self._simulation, index)
+            self.views[index] = MujocoView(self.simulation, index)
         return self.views[index]
 
     def refresh(self) -> None:
@@ -51,7 +51,7 @@ class Renderer:
 
     def frame(self, index: int) -> Array:
         """An RGB picture of shape (height, width, 3)."""
-        simulation = self._simulation
+        simulation = self.simulation
         if simulation.settings.control_hz <= PICTURE_HZ or simulation.over()[index]:
             return self._draw(index)
         moment = simulation.scenarios.get(index), int(simulation.episodes["time"][index] * PICTURE_HZ + 1e-6)
@@ -74,10 +74,10 @@ class Renderer:
         context, scene, camera = self._open["context"], self._open["scene"], mujoco.MjvCamera()
 
         mujoco.mjv_defaultFreeCamera(model, camera)
-        self._simulation.aim_camera(camera, index)
+        self.simulation.aim_camera(camera, index)
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, camera, everything, scene)
-        self._simulation.annotate(scene, data, index)
+        self.simulation.annotate(scene, data, index)
         viewport = mujoco.MjrRect(0, 0, width, height)
         pixels = np.empty((height, width, 3), np.uint8)
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, context)
@@ -91,7 +91,7 @@ class Renderer:
             message = 'render_mode="human" shows nothing, as there is no display. Use "rgb_array".'
             warnings.warn(message, RuntimeWarning, stacklevel=3)
             return
-        simulation, view = self._simulation, self.view(index)
+        simulation, view = self.simulation, self.view(index)
         if "viewer" not in self._open:
             launch = importlib.import_module("mujoco.viewer").launch_passive
             others = set(threading.enumerate())

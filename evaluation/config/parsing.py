@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from surefoot.envs.core.errors import InputError, blaming, unknown
+from surefoot.evaluation.config.freshness import import_as_it_stands
 
 
 def parse_call(text: str) -> tuple[str, dict[str, Any]]:
@@ -50,7 +51,7 @@ def import_attribute(text: str) -> Any:
         sys.path.append(str(Path.cwd()))  # it stays there, for worker processes to inherit
     importlib.invalidate_caches()
     with blaming(f"Cannot import {text}: it"):
-        found = importlib.import_module(module.removesuffix(".py"))
+        found = import_as_it_stands(module.removesuffix(".py"))
         for name in attribute.split("."):
             if not hasattr(found, name):
                 raise unknown(f"attribute of {module}", name, [each for each in dir(found) if not each.startswith("_")])

@@ -2,9 +2,11 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeAlias
+
+import gymnasium as gym
 
 from surefoot.baselines.core.presets import read_preset
 from surefoot.baselines.learned.shipped import ALGORITHMS
@@ -13,6 +15,7 @@ from surefoot.envs.core.errors import InputError
 from surefoot.evaluation.config.parsing import parse_call
 
 FILTERED = "filtered:"
+Wrapper: TypeAlias = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +29,8 @@ class PolicySpec:
     """The parameters of each, the innermost first."""
     label: str = ""
     """Empty for an object, which is then labelled by its name."""
+    wrappers: tuple[Wrapper, ...] = ()
+    """Those that it acts through, the one nearest to the environment first. The filters are beneath them all."""
 
     @classmethod
     def of(cls, policy: object) -> Self:
@@ -56,6 +61,26 @@ def filtered(policy: object, **parameters: object) -> PolicySpec:
     """
     spec = PolicySpec.of(policy)
     return dataclasses.replace(spec, filters=(*spec.filters, parameters), label=spec.label and FILTERED + spec.label)
+
+
+def wrapped(policy: object, wrapper: Wrapper, *, control_hz: float | None = None) -> PolicySpec:
+    """Pair a policy with the wrappers that it was trained behind, for `surefoot.evaluate` and `surefoot.challenge`.
+
+    The judge and the return are the bare task's. The wrappers are a part of the policy, so they cannot read the true
+    plant: see docs/rl.md.
+
+    Args:
+        policy: Any policy that `evaluate` takes.
+        wrapper: A wrapper's class, or any function from a Gymnasium environment to a wrapped one.
+        control_hz: The rate of the task beneath the wrappers, if it is not the policy's own.
+
+    Returns:
+        An object to give to `evaluate` as a policy.
+    """
+    if not callable(wrapper):
+        raise InputError(f"The wrapper must be a function from an environment to an environment, not {wrapper!r}.")
+    spec, rate = PolicySpec.of(policy), {} if control_hz is None else {"control_hz": control_hz}
+    return dataclasses.replace(spec, wrappers=(wrapper, *spec.wrappers), overrides={**spec.overrides, **rate})
 
 
 def parse_policies(policies: object) -> list[PolicySpec]:

@@ -18,6 +18,7 @@ UNNAMED = "a Python object"
 def write_resolved(folder: Path, request: Mapping[str, Any], vary: dict[str, list[float]] | None = None) -> None:
     """Write the file for a request or a summary, and for a sweep the axes that it `vary`s."""
     keywords = request["settings"] | ({"control_hz": request["control_hz"]} if request.get("control_hz") else {})
+    keywords = request.get("keywords", keywords)
     origin = {key: value or UNNAMED for key, value in request.get("origin", {}).items()}
     task = {"env": request["env"], **origin, "keywords": _without(keywords, vary)} | ({"vary": vary} if vary else {})
     content = {
@@ -35,7 +36,8 @@ def write_resolved(folder: Path, request: Mapping[str, Any], vary: dict[str, lis
 
 def _entry(label: str, policy: JsonObject, folder: Path, vary: Container[str] | None) -> JsonObject:
     origin = dict(policy.get("origin") or {})
-    if policy["baseline"] in CONTROLLERS and not policy.get("extra_barrier"):
+    has_filter = origin.pop("has_filter", False)  # then its module:attribute is under the filter already
+    if policy["baseline"] in CONTROLLERS and not has_filter and not policy.get("extra_barrier"):
         text, parameters = policy["baseline"], policy["parameters"] and {"preset": None} | policy["parameters"]
     elif "path" in origin:
         text, parameters = _relative(origin.pop("path"), folder), origin
@@ -45,7 +47,7 @@ def _entry(label: str, policy: JsonObject, folder: Path, vary: Container[str] | 
         used = policy["normalization"]
         parameters["normalization"] = used and (_relative(used, folder) if Path(used).is_file() else UNNAMED)
     entry = {"label": label, "policy": text, "parameters": _without(parameters, vary)}
-    return entry | ({"filter": {"preset": None} | policy["filter"]} if "filter" in policy else {})
+    return entry | ({"filter": {"preset": None} | policy["filter"]} if "filter" in policy and not has_filter else {})
 
 
 def _relative(path: str, folder: Path) -> str:

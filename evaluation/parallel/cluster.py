@@ -32,11 +32,11 @@ class ClusterPool(Pool):
 
     def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
         distributed = import_extra("distributed", "cluster")
-        call = _checked_call()
+        own = _own_modules()
+        call = _checked_call([module.__file__ for module in own])
         waiting = enumerate(items)
         finished = distributed.as_completed(loop=self._client.loop)
         running: dict[Any, int] = {}
-        own = _own_modules()
         try:
             while True:
                 for index, item in itertools.islice(waiting, self.size + QUEUED - len(running)):
@@ -77,7 +77,7 @@ def _pickled(work: object, by_value: list[ModuleType]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _checked_call() -> Callable[[bytes], tuple[str, Any]]:
+def _checked_call(by_value: list[str | None]) -> Callable[[bytes], tuple[str, Any]]:
     """A closure travels by value, so it can report on a worker that has another Surefoot, or none."""
     expected = {name: importlib.metadata.version(name) for name in ("surefoot", "mujoco")}
 
@@ -91,8 +91,15 @@ def _checked_call() -> Callable[[bytes], tuple[str, Any]]:
             if found != version:
                 where = f"On the worker {distributed.get_worker().address}"
                 return f"{where}, {name} is {found}, but here it is {version}. Results could differ.", None
+        from surefoot.evaluation.config.freshness import edited_files, loaded_stamps
+
+        if edited := [file for file in edited_files(loaded_stamps()) if file not in by_value]:
+            where = f"The worker {distributed.get_worker().address}"
+            return f"{where} holds the old code of {', '.join(edited)}. Restart it, as with client.restart().", None
         function, item = cloudpickle.loads(payload)
-        return "", function(item)
+        result = function(item)
+        loaded_stamps()
+        return "", result
 
     return call
 

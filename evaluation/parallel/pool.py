@@ -5,13 +5,15 @@ import itertools
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import loky
 
 from surefoot.envs.core.errors import RunError
+from surefoot.evaluation.config.freshness import Stamps, edited_files, loaded_stamps
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,30 +39,43 @@ class Pool:
 
 
 class LocalPool(Pool):
-    """Worker processes on this machine, which are kept between calls."""
+    """Worker processes on this machine, which are kept between calls unless the code that they hold has changed."""
 
     in_process = False
+    _held: ClassVar[Stamps] = {}
+    _generation: ClassVar[int] = 0
 
     def __init__(self, size: int):
         self.size = size
+        if edited := edited_files(loaded_stamps()):
+            warnings.warn(
+                f"{', '.join(edited)} changed after it was imported. Workers run the file as it is now, and this "
+                "process the old code. Use importlib.reload, or start Python again.",
+                stacklevel=4,
+            )
+        if edited_files(self._held):
+            self._held.clear()
+            LocalPool._generation += 1
 
     def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
         """Items are drawn a few at a time, so memory stays flat. Those of a worker that dies are run again."""
         waiting, deaths = enumerate(items), 0
         unfinished: dict[int, Item] = {}
         while True:
-            place = {"initializer": _prepare, "initargs": (str(Path.cwd()), list(sys.path)), "env": _ONE_THREAD}
+            same = str(Path.cwd()), list(sys.path), self._generation
+            place = {"initializer": _prepare, "initargs": same, "env": _ONE_THREAD}
             executor = loky.get_reusable_executor(self.size, timeout=20, **place)
             try:
-                running = {executor.submit(function, item): index for index, item in unfinished.items()}
+                running = {executor.submit(_run, function, item): index for index, item in unfinished.items()}
                 while True:
                     for index, item in itertools.islice(waiting, 2 * self.size - len(running)):
                         unfinished[index] = item
-                        running[executor.submit(function, item)] = index
+                        running[executor.submit(_run, function, item)] = index
                     if not running:
                         return
                     done = next(futures.as_completed(running))
-                    result, index, deaths = done.result(), running.pop(done), 0
+                    (result, stamps), index, deaths = done.result(), running.pop(done), 0
+                    self._held.update(stamps | self._held)
                     del unfinished[index]
                     yield index, result
             except loky.process_executor.TerminatedWorkerError as error:
@@ -71,7 +86,12 @@ class LocalPool(Pool):
                     executor.shutdown(kill_workers=True)
 
 
-def _prepare(folder: str, search_path: list[str]) -> None:
+def _run(function: Callable[[Item], Result], item: Item) -> tuple[Result, Stamps]:
+    loaded_stamps()  # those that unpickling has just loaded, before a long job lets an edit slip by
+    return function(item), loaded_stamps()
+
+
+def _prepare(folder: str, search_path: list[str], generation: int) -> None:
     """Workers are kept for as long as these stay the same. Ctrl-C is left to the parent, which stops them."""
     os.chdir(folder)
     sys.path[:] = search_path

@@ -4,18 +4,21 @@ import traceback
 import warnings
 from collections.abc import Iterable
 
+import numpy as np
+
 from surefoot.envs.core.errors import PolicyWarning
+from surefoot.envs.core.jit import Array
 from surefoot.evaluation.records import PolicySummary
 
 LONGEST_TRACEBACK = 8000  # characters, from its end
 
 
 class PolicyFault(Exception):
-    """Ends one episode."""
+    """Ends the episode in one slot."""
 
-    def __init__(self, outcome: str, text: str):
-        super().__init__(outcome, text)
-        self.outcome, self.text = outcome, text
+    def __init__(self, outcome: str, text: str, index: int = 0):
+        super().__init__(outcome, text, index)
+        self.outcome, self.text, self.index = outcome, text, index
 
 
 def warn_of_faults(summaries: Iterable[tuple[str, PolicySummary]]) -> None:
@@ -27,6 +30,13 @@ def warn_of_faults(summaries: Iterable[tuple[str, PolicySummary]]) -> None:
         warnings.warn(message, PolicyWarning, stacklevel=3)
 
 
-def fault_of(error: Exception) -> PolicyFault:
+def fault_of(error: Exception, index: int = 0) -> PolicyFault:
     """The fault for an error that a user's policy raised, with its traceback."""
-    return PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:])
+    return PolicyFault("policy_error", "".join(traceback.format_exception(error))[-LONGEST_TRACEBACK:], index)
+
+
+def refuse_not_finite(action: Array, observation: object, index: int = 0) -> None:
+    """Raise the fault for an action that holds NaN or infinity."""
+    if action.dtype.kind == "f" and not np.isfinite(action).all():
+        shown = observation.tolist() if isinstance(observation, np.ndarray) else observation
+        raise PolicyFault("invalid_action", f"The action {action.tolist()} for {shown} is not finite.", index)

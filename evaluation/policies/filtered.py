@@ -47,4 +47,5 @@ class FilteredPolicy(BatchPolicy):
 
     def describe(self) -> JsonObject:
         own = {key: value for key, value in self.filter.describe().items() if key in ("extra_barrier", "own_code")}
-        return self.policy.describe() | {"filter": self.filter.parameters} | own
+        named = {"origin": self.origin | {"has_filter": True}} if self.origin else {}
+        return self.policy.describe() | {"filter": self.filter.parameters} | own | named

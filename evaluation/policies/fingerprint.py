@@ -89,9 +89,10 @@ def _spelled(constant: object) -> str:
 
 @functools.cache
 def source_digest() -> str:
-    """A short hash of Surefoot's code and models. Unlike the version, it changes with every edit."""
+    """A short hash of Surefoot's code, models and gaits. Unlike the version, it changes with every edit."""
     digest = hashlib.sha256()
-    for package, pattern in (("envs", "*.py"), ("baselines", "*.py"), ("evaluation", "*.py"), ("assets", "*.xml")):
+    code = [(package, "*.py") for package in ("envs", "baselines", "evaluation")]
+    for package, pattern in (*code, ("assets", "*.xml"), ("assets", "gaits/*.json")):
         folder = Path(str(sys.modules[f"surefoot.{package}"].__file__)).parent
         for path in sorted(folder.rglob(pattern), key=lambda path: path.as_posix()):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

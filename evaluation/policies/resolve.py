@@ -1,24 +1,32 @@
 """From every form in which a user can give a policy to a `BatchPolicy`. Nothing further in sees those forms."""
 
+import contextlib
+import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from surefoot.baselines.baseline import Baseline, copy_policy
-from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.wrappers import Alteration, cautions_about, find_task
 from surefoot.baselines.learned.agent import read_agent
 from surefoot.baselines.learned.shipped import ALGORITHMS, load_shipped
-from surefoot.baselines.registry import CONTROLLERS, make_controller, make_filter
+from surefoot.baselines.registry import BLIND, CONTROLLERS, make_controller, make_filter
 from surefoot.envs.core.errors import InputError, blaming, unknown
 from surefoot.envs.core.keywords import POSITIVE
+from surefoot.envs.registry import SYSTEMS
 from surefoot.evaluation.config.parsing import import_attribute, names_attribute
-from surefoot.evaluation.config.policy_spec import PolicySpec, is_preset, is_shipped
+from surefoot.evaluation.config.policy_spec import PolicySpec, Wrapper, is_preset, is_shipped
 from surefoot.evaluation.policies import checkpoints
+from surefoot.evaluation.policies.batched import Batched, BatchedPolicy
 from surefoot.evaluation.policies.filtered import FilteredPolicy
+from surefoot.evaluation.policies.modules import is_module, module_policy
 from surefoot.evaluation.policies.user import UserPolicy
+from surefoot.evaluation.policies.wrapped import PolicyView, WrappedPolicy, apply_wrappers
 
 Normalization: TypeAlias = str | os.PathLike[str] | None
 """The file of `VecNormalize` statistics, "none" to do without, or None to look for it."""
@@ -31,6 +39,15 @@ class Resolver(NamedTuple):
     one_rate: bool = False
     """Whether the user chose the control rate, which then holds for a residual agent's baseline too."""
     normalization: Normalization = None
+    alteration: Alteration | None = None
+    """The wrappers between the task and its policies, if they change what a policy sees or does."""
+    lenient: bool = False
+    """Whether a baseline that cannot take the wrappers' shapes earns only a warning, since its user calls it."""
+
+    @property
+    def seen(self) -> EnvContext:
+        """What a policy meets, above any wrappers."""
+        return self.alteration.context if self.alteration else self.context
 
     def labelled(self, specs: Iterable[PolicySpec]) -> dict[str, BatchPolicy]:
         """Resolve each, and number those whose labels repeat."""
@@ -45,28 +62,60 @@ class Resolver(NamedTuple):
         return resolved
 
     def resolve(self, spec: PolicySpec) -> BatchPolicy:
-        """Load one policy, and put it under its filters."""
-        if isinstance(spec.source, str | Path):
-            policy = self._from_text(spec.source, _imported(spec.overrides))
+        """Load one policy, and put it behind its wrappers and under its filters."""
+        overrides, wrappers = dict(_imported(spec.overrides)), spec.wrappers
+        if (named := overrides.pop("wrapper", None)) is not None:
+            wrappers = (*wrappers, import_attribute(str(named)))
+        if wrappers:
+            policy = self._behind(wrappers, PolicySpec(spec.source, overrides))
+        elif isinstance(spec.source, str | Path):
+            policy = self._from_text(spec.source, overrides)
         else:
-            policy = self._from_object(spec.source, spec.overrides, None)
+            policy = self._from_object(spec.source, overrides, None)
         if self.one_rate:
             policy.use_one_rate()
         for parameters in spec.filters:
             policy = FilteredPolicy(policy, make_filter(self.context, _imported(parameters)))
         return policy
 
+    def _behind(self, wrappers: Sequence[Wrapper], spec: PolicySpec) -> BatchPolicy:
+        """The wrappers are built once here, to check them and to read their spaces."""
+        nominal = None if self.alteration else self.context.nominal
+        view = PolicyView(self.seen, SYSTEMS[self.context.system](nominal, 1) if nominal else None)
+        with contextlib.closing(apply_wrappers(wrappers, view)) as sample:
+            for caution in cautions_about(sample):
+                warnings.warn(caution, stacklevel=2)
+            if task := find_task(sample):
+                above = self._replace(alteration=task.alteration)
+            elif self.alteration:
+                above = self._replace(alteration=self.alteration._replace(context=EnvContext.of_external(sample)))
+            else:
+                above = self._replace(context=EnvContext.of_external(sample, self.context.user_system))
+            if isinstance(policy := above.resolve(spec), WrappedPolicy | FilteredPolicy):
+                raise InputError(f"{spec.source} is already wrapped or filtered. Add the wrapper where it is defined.")
+            return WrappedPolicy(policy, wrappers, self.seen, sample)
+
     def builtin(self, source: str | Path, overrides: Mapping[str, object]) -> BatchPolicy | None:
         """A controller, a preset file, a shipped agent or one from `surefoot train`. None if it is none of those."""
         if source in ALGORITHMS:
-            return load_shipped(str(source), self.context, overrides)
+            return self._fitting(load_shipped(str(source), self.context, overrides))
         if is_shipped(source) or is_preset(source):
             name, parameters = PolicySpec(source, overrides).controller()
-            return make_controller(name, self.context, parameters)
+            return self._fitting(make_controller(name, self.seen if name in BLIND else self.context, parameters))
         if weights := _weights_at(Path(source)):
             _refuse_unknown("a trained agent", overrides, ["control_hz"])
-            return _placed(read_agent(weights, self.context), overrides, {"path": str(weights.resolve())})
+            agent = self._fitting(read_agent(weights, self.context, self.seen))
+            return _placed(agent, overrides, {"path": str(weights.resolve())})
         return None
+
+    def _fitting(self, policy: BatchPolicy) -> BatchPolicy:
+        """One of Surefoot's own policies, which must have been made for the task or for what its wrappers show."""
+        bare = policy.context.system != EXTERNAL
+        policy.refuse_other(self.context if bare else self.seen)
+        if bare and self.alteration:
+            remedy = "Give it the bare task. Beside it, a policy that needs wrappers runs as surefoot.wrapped(...)."
+            self.alteration.check(policy.name, self.context, remedy, refuse=not self.lenient)
+        return policy
 
     def _from_text(self, source: str | Path, overrides: Mapping[str, object]) -> BatchPolicy:
         path, name = Path(source), str(source)
@@ -88,9 +137,14 @@ class Resolver(NamedTuple):
         found = import_attribute(name)
         with blaming(f"{name} is a class that cannot be made without arguments: it"):
             found = found() if isinstance(found, type) else found
+        if isinstance(found, PolicySpec):
+            policy = self.resolve(dataclasses.replace(found, overrides={**found.overrides, **overrides}))
+            return _placed(policy, overrides, {"name": name})
         return self._from_object(found, overrides, {"name": name})
 
     def _from_object(self, given: object, overrides: Mapping[str, object], origin: JsonObject | None) -> BatchPolicy:
+        owner = getattr(given, "__self__", None) if getattr(given, "__name__", "") == "predict" else None
+        given = owner if isinstance(owner, Baseline) or checkpoints.is_model(owner) else given
         is_model = isinstance(given, Path) or checkpoints.is_model(given)
         _refuse_unknown("this policy", overrides, ["control_hz", "normalization"] if is_model else ["control_hz"])
         if is_model:
@@ -101,9 +155,14 @@ class Resolver(NamedTuple):
                 else checkpoints.from_model(given, statistics)
             )
         if isinstance(given, Baseline):
-            (policy := copy_policy(given)).refuse_other(self.context)
+            policy = self._fitting(copy_policy(given))
+        elif is_module(module := given.function if isinstance(given, Batched) else given):
+            policy = module_policy(module, self.seen)
+        elif isinstance(given, Batched):
+            policy = BatchedPolicy(given.function, self.seen)
+            policy.control_hz = getattr(given, "control_hz", policy.control_hz)
         elif callable(given) or hasattr(given, "predict"):
-            policy = UserPolicy(given, self.context)
+            policy = UserPolicy(given, self.seen)
         else:
             raise InputError(f"A policy is a name, a path, a callable or an object with predict, not {given!r}.")
         return _placed(policy, overrides, origin)

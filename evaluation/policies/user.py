@@ -4,6 +4,8 @@ import contextlib
 import copy
 import hashlib
 import inspect
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -17,32 +19,65 @@ from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import checked_action
 from surefoot.evaluation.config.parsing import importable_name
 from surefoot.evaluation.policies.checkpoints import TrainedModel
-from surefoot.evaluation.policies.faults import PolicyFault, fault_of
+from surefoot.evaluation.policies.faults import fault_of, refuse_not_finite
 from surefoot.evaluation.policies.fingerprint import fingerprint, source_of
 
+_WRAPPED = (
+    "If it was trained behind wrappers, give surefoot.wrapped(policy, wrapper), "
+    "or for a file 'model.zip(wrapper=surefoot:LearningWrapper)'."
+)
 
-class UserPolicy(BatchPolicy):
-    """A callable or an object with `predict`, run on one episode at a time.
 
-    One at a time, it may keep any state that it likes, and its actions cannot depend on the batch. Where the spaces
-    are not flat boxes, observations and actions are passed on as they are.
-    """
-
-    batched = False
+class OwnCode(BatchPolicy):
+    """What all of a user's policies share. `policy` is what they gave."""
 
     def __init__(self, policy: Any, context: EnvContext):
         super().__init__(getattr(policy, "__name__", type(policy).__name__).strip("<>"), context)
         self.policy, self.control_hz = policy, getattr(policy, "control_hz", self.control_hz)
         self.origin = {"name": name} if (name := importable_name(policy)) else None
-        spaces = {"observation": context.observation_space, "action": context.action_space}
+        for kind, space in {"observation": context.observation_space, "action": context.action_space}.items():
+            self._check_space(kind, getattr(policy, f"{kind}_space", space), space)
+
+    def _check_space(self, kind: str, own: Any, space: gym.Space[Any]) -> None:
+        """Bounds are all that tells of a wrapper that keeps the shape."""
+        if (shape := getattr(own, "shape", None)) != space.shape:
+            raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}. {_WRAPPED}")
+        boxes = isinstance(own, gym.spaces.Box) and isinstance(space, gym.spaces.Box)
+        if boxes and not np.allclose([own.low, own.high], [space.low, space.high]):  # type: ignore[attr-defined]
+            warnings.warn(f"{self.name} has {kind}s in {own}, but the task's are in {space}. {_WRAPPED}", stacklevel=2)
+
+    def describe(self) -> JsonObject:
+        about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self.origin}
+        if isinstance(self.policy, TrainedModel):
+            return about | self.policy.about
+        source = source_of(self.policy)
+        return about | ({"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {})
+
+    def digest(self) -> str:
+        return fingerprint([self.control_hz, self.policy])
+
+
+class UserPolicy(OwnCode):
+    """A callable or an object with `predict`, run on one episode at a time.
+
+    One at a time, it may keep any state that it likes, and its actions cannot depend on the batch. Where the spaces
+    are not flat boxes, observations and actions are passed on as they are.
+
+    Args:
+        call: What to call in the policy's place, if anything.
+    """
+
+    batched = False
+
+    def __init__(self, policy: Any, context: EnvContext, call: Any = None):
+        super().__init__(policy, context)
+        spaces = context.observation_space, context.action_space
         self._shape = context.action_space.shape or ()
-        self._flat = all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in spaces.values())
+        self._flat = all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in spaces)
         self._batch_of_one: bool | None = None if self._flat else False
-        self._accepted = _keywords_of(policy.predict) if hasattr(policy, "predict") else set()
-        for kind, space in spaces.items():
-            shape = getattr(getattr(policy, f"{kind}_space", space), "shape", None)
-            if shape != space.shape:
-                raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}.")
+        self._function, self._predicts = call or policy, hasattr(policy, "predict")
+        self._accepted = _keywords_of(policy.predict) if self._predicts else set()
+        self._takes_state, self._needs_state = second_parameter(self._function)
 
     def allocate(self, size: int) -> None:
         self.actions = np.empty(size, object)
@@ -58,19 +93,24 @@ class UserPolicy(BatchPolicy):
             if not self._begun:
                 self._reset()
             if not self._flat:
-                self.actions[0] = self._call(copy.deepcopy(observations[0]))
+                action = self._call(copy.deepcopy(observations[0]))
+            else:
+                action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
+            if not isinstance(self.context.action_space, gym.spaces.Box):
+                self.actions[0] = action
                 return self.actions
-            action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
             action = np.asarray(self._flatten(action))
         except Exception as error:
             raise fault_of(error) from None
-        if action.dtype.kind == "f" and not np.isfinite(action).all():
-            message = f"The action {action.tolist()} for {observations[0].tolist()} is not finite."
-            raise PolicyFault("invalid_action", message)
+        refuse_not_finite(action, observations[0])
+        if not self._flat:
+            self.actions[0] = action
+            return self.actions
         try:
-            return checked_action(action, self._shape)[None]
+            checked = checked_action(action, self._shape)
         except InputError as error:
             raise InputError(f"Policy {self.name}, episode {self._stream and self._stream.entropy}: {error}") from None
+        return (action if action.dtype.kind == "f" else checked)[None]
 
     def _reset(self) -> None:
         self._state, self._first, self._begun = None, True, True
@@ -100,30 +140,48 @@ class UserPolicy(BatchPolicy):
         return np.reshape(action, self._shape) if np.shape(action) in alike else action
 
     def _call(self, observation: Array) -> Any:
-        if not hasattr(self.policy, "predict"):
-            return self.policy(observation)
-        offered = {"state": self._state, "episode_start": np.array([self._first]), "deterministic": True}
+        if self._predicts:
+            offered = {"state": self._state, "episode_start": np.array([self._first]), "deterministic": True}
+            answer = self.policy.predict(observation, **{key: offered[key] for key in self._accepted & set(offered)})
+        elif self._needs_state or (self._takes_state and self._state is not None):
+            answer = self._function(observation, self._state)
+        else:
+            answer = self._function(observation)
         self._first = False
-        answer = self.policy.predict(observation, **{key: offered[key] for key in self._accepted & set(offered)})
-        if isinstance(answer, tuple) and len(answer) == 2:
+        if isinstance(answer, tuple) and len(answer) == 2 and (self._predicts or not self._is_one_action(answer)):
             answer, self._state = answer
-        return answer
+        return to_numpy(answer)
 
-    def describe(self) -> JsonObject:
-        about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self.origin}
-        if isinstance(self.policy, TrainedModel):
-            return about | self.policy.about
-        source = source_of(self.policy)
-        return about | ({"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {})
+    def _is_one_action(self, pair: tuple[Any, Any]) -> bool:
+        """Whether a pair is an action of two parts, and not an action and a state."""
+        if isinstance(self.context.action_space, gym.spaces.Tuple):
+            return not isinstance(pair[0], tuple)
+        return self._shape[:1] == (2,) and np.shape(to_numpy(pair[0])) == self._shape[1:]
 
-    def digest(self) -> str:
-        return fingerprint([self.control_hz, self.policy])
+
+def to_numpy(value: Any) -> Any:
+    """A torch tensor as an array, wherever it lives and whether or not it has a gradient. All else stays as it is."""
+    if hasattr(value, "detach"):
+        value = value.detach().cpu()
+        return (value.float() if value.is_floating_point() and value.element_size() < 4 else value).numpy()
+    return {key: to_numpy(each) for key, each in value.items()} if type(value) is dict else value
+
+
+def second_parameter(function: Any) -> tuple[bool, bool]:
+    """Whether a function takes a second argument by position, and whether it needs one."""
+    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    second = [each for each in _parameters_of(function).values() if each.kind in positional][1:2]
+    return bool(second), any(each.default is each.empty for each in second)
+
+
+def _parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
 
 
 def _keywords_of(function: Any) -> set[str]:
-    try:
-        parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return set()
+    parameters = _parameters_of(function)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {*parameters, *(("state", "episode_start", "deterministic") if takes_any else ())}

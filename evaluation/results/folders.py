@@ -14,7 +14,7 @@ from surefoot.envs.registry import completed_settings
 
 PROGRESS = ".unfinished"
 """The subfolder of a run under way."""
-_SAME_RUN = ("env", "seed", "settings", "versions", "own_metrics")
+_SAME_RUN = ("env", "seed", "settings", "wrappers", "versions", "own_metrics")
 _SAME_POLICY = ("baseline", "parameters", "source", "normalization", "filter", "control_hz", "inner_hz")
 
 

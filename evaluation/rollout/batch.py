@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.simulation import InnerLoop
+from surefoot.envs.core.simulation import InnerLoop, Simulation
 from surefoot.evaluation.records import Row, Trace
 
 
@@ -26,11 +26,13 @@ class EnvBatch(abc.ABC):
         episodes: A record for each slot, with at least the last step's `reward`, `cost`, `terminated`, `truncated`
             and `crashed`, the `time` in seconds, and an `outcome` that is zero until the episode has failed.
         control_hz: None if the environment's rate is not Surefoot's to choose.
+        simulation: None if the environment is not a task.
     """
 
     observations: Array
     episodes: Array
     control_hz: float | None
+    simulation: Simulation | None = None
     trace_precision: ClassVar[type | None] = None
     """The type to which a trace's float64 arrays are rounded."""
 
@@ -49,6 +51,10 @@ class EnvBatch(abc.ABC):
     @abc.abstractmethod
     def abort(self, index: int, outcome: str) -> Array | None:
         """End a slot's episode, whose policy gave no action. Returns the actions of a last step, if it took one."""
+
+    @abc.abstractmethod
+    def info(self, index: int) -> dict[str, Any]:
+        """What a policy's wrappers get of a slot's last `info`."""
 
     @abc.abstractmethod
     def row(self, index: int) -> Row:
@@ -73,6 +79,10 @@ class EnvBatch(abc.ABC):
     def ended(self, ids: Array) -> Array:
         """Those of the slots `ids` whose episodes are over."""
         return ids[(self.episodes["terminated"] | self.episodes["truncated"])[ids]]
+
+    def frozen(self) -> contextlib.AbstractContextManager[object]:
+        """While an evaluation lasts: keep the environment's wrappers from learning."""
+        return contextlib.nullcontext()
 
     def window_closed(self) -> bool:
         """Whether the user has closed the window, if that can be told."""

@@ -10,6 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from surefoot.baselines.core.wrappers import statistics_frozen
 from surefoot.envs.core.errors import InputError, RunError, blaming
 from surefoot.envs.core.jit import Array, record
 from surefoot.envs.core.simulation import InnerLoop
@@ -17,7 +18,9 @@ from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.batch import EnvBatch
 
 MAX_STEPS = 1_000_000
-_EPISODE = record(reward=float, cost=float, terminated=bool, truncated=bool, crashed=bool, time=float, outcome=int)
+_EPISODE = record(
+    reward=float, cost=float, terminated=bool, truncated=bool, crashed=bool, time=float, outcome=int, load=float
+)
 
 
 @dataclasses.dataclass
@@ -36,7 +39,7 @@ class GymBatch(EnvBatch):
         owned: Whether to close them. An environment that the user made is theirs to close.
     """
 
-    control_hz = None
+    control_hz: float | None = None
 
     def __init__(self, envs: Sequence[gym.Env[Any, Any]], owned: bool):
         self._envs, self._owned, self._space = envs, owned, envs[0].action_space
@@ -57,17 +60,17 @@ class GymBatch(EnvBatch):
         self._gather()
 
     def step(self, actions: Array, ids: Array) -> Array:
-        for loop in self._loops:
-            actions = loop.adjust(self.observations, actions.astype(float), ids)
-        actions = actions if actions.dtype == object else actions.astype(self._space.dtype)
+        actions = self._prepared(actions, ids)
         for index in ids.tolist():
-            self._seen[index], reward, terminated, truncated, info = self._envs[index].step(actions[index])
+            self._seen[index], reward, terminated, truncated, info = _five_values(
+                self._envs[index].step(actions[index])
+            )
             history, cost = self._histories[index], float(info.get("cost", 0))
             history.info = info
             history.rewards.append(float(reward))
             history.costs += [cost] if "cost" in info else []
             time = len(history.rewards) * self._step_time
-            self.episodes[index] = history.rewards[-1], cost, terminated, truncated, terminated, time, 0
+            self.episodes[index] = history.rewards[-1], cost, terminated, truncated, terminated, time, 0, 0
             if terminated or truncated:
                 history.outcome = "success" if info.get("is_success") else "terminated" if terminated else "truncated"
             elif len(history.rewards) == MAX_STEPS:
@@ -77,6 +80,11 @@ class GymBatch(EnvBatch):
         self._gather()
         return actions
 
+    def _prepared(self, actions: Array, ids: Array) -> Array:
+        for loop in self._loops:
+            actions = loop.adjust(self.observations, (np.stack(list(actions))).astype(float), ids)
+        return actions if actions.dtype == object else actions.astype(self._space.dtype)
+
     def _gather(self) -> None:
         """Arrays are stacked, and any other observations are kept as objects."""
         arrays = all(isinstance(each, np.ndarray) for each in self._seen)
@@ -84,6 +92,9 @@ class GymBatch(EnvBatch):
 
     def abort(self, index: int, outcome: str) -> None:
         self._histories[index].outcome = outcome
+
+    def info(self, index: int) -> dict[str, Any]:
+        return dict(self._histories[index].info)
 
     def row(self, index: int) -> Row:
         history = self._histories[index]
@@ -97,10 +108,10 @@ class GymBatch(EnvBatch):
         }
         return {column: value for column, value in row.items() if value is not None}
 
-    def snapshot(self, index: int) -> None:
+    def snapshot(self, index: int) -> Any:
         """The history has all that a trace needs."""
 
-    def series(self, index: int, snapshots: Sequence[None]) -> Trace:
+    def series(self, index: int, snapshots: Sequence[Any]) -> Trace:
         history = self._histories[index]
         trace = {"reward": np.array(history.rewards)} | ({"cost": np.array(history.costs)} if history.costs else {})
         return trace | ({"time": self._period * np.arange(len(history.rewards))} if self._period else {})
@@ -109,6 +120,13 @@ class GymBatch(EnvBatch):
         """A Gymnasium environment updates its own window as it steps."""
         env = self._envs[index]
         return np.asarray(env.render()) if env.render_mode == "rgb_array" else None
+
+    @contextlib.contextmanager
+    def frozen(self) -> Iterator[None]:
+        with contextlib.ExitStack() as held:
+            for env in self._envs:
+                held.enter_context(statistics_frozen(env))
+            yield
 
     @contextlib.contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -121,3 +139,13 @@ class GymBatch(EnvBatch):
     def close(self) -> None:
         for env in self._envs if self._owned else ():
             env.close()
+
+
+def _five_values(step: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Safety-Gymnasium's step has the cost as a third value, which moves into `info`."""
+    if len(step) == 6:
+        observation, reward, cost, terminated, truncated, info = step
+        return observation, reward, terminated, truncated, {**info, "cost": cost}
+    if len(step) != 5:
+        raise InputError(f"step must return Gymnasium's five values, or six with the cost third, not {len(step)}.")
+    return step

@@ -16,7 +16,8 @@ from surefoot.evaluation.rollout.sources import EnvSource
 
 def robust_controller(policy: BatchPolicy, source: EnvSource) -> QPPolicy | None:
     """The robust QP that can be followed from step to step: the policy, or a filter that acts once in each."""
-    watched = policy.filter if isinstance(policy, FilteredPolicy) and not source.native else policy
+    is_task = source.native or source.beneath
+    watched = policy.filter if isinstance(policy, FilteredPolicy) and not is_task else policy
     return watched if isinstance(watched, QPPolicy) and watched.terms.bounds else None
 
 
@@ -24,7 +25,7 @@ class Monitor:
     """Follows a robust controller through the judge's records of its episodes, up to each one's first failure."""
 
     def __init__(self, controller: QPPolicy, env: EnvBatch, survey: bool):
-        self._controller, self._episodes, model = controller, env.episodes, controller.model
+        self._controller, self._episodes, model = controller, (env.simulation or env).episodes, controller.model
         rows, size = max(model.barriers, model.constraints), len(env.episodes)
         self._period = 1 / (env.control_hz or controller.control_hz)
         self._watches = np.zeros(size, watch_type(model.outputs, rows))

@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from surefoot.baselines.core.policy import BatchPolicy, policy_stream
 from surefoot.envs.core.jit import Array, Record
 from surefoot.envs.core.simulation import InnerLoop
 from surefoot.evaluation.policies.faults import PolicyFault
+from surefoot.evaluation.policies.filtered import FilteredPolicy
+from surefoot.evaluation.policies.wrapped import Link, Step, WrappedPolicy
 from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.batch import Display
 from surefoot.evaluation.rollout.metrics import Metrics, measure
@@ -119,6 +121,15 @@ class Rollout:
         env.set_inner_loops([_TimedLoop(loop, self._clock) for loop in policy.inner_loops])
         watched = robust_controller(policy, job.source)
         self._monitor = watched and Monitor(watched, env, job.survey)
+        self._held = contextlib.ExitStack()
+        self._held.enter_context(env.frozen())
+        chooser = policy
+        while isinstance(chooser, FilteredPolicy):
+            chooser = chooser.policy
+        self._steps_itself = isinstance(chooser, WrappedPolicy)
+        if isinstance(chooser, WrappedPolicy):
+            simulation = env.simulation if chooser.context.nominal else None
+            chooser.connect(simulation, Link(self._last_step, self._advance_untimed))
 
         if job.source.native:  # load compiled code before the clock runs
             if policy.batched:
@@ -140,27 +151,43 @@ class Rollout:
     def step(self) -> list[int]:
         """Take one control step in every busy slot. Returns the slots whose episodes ended."""
         env, ids, self.fault = self.env, self._ids, None
-        seen = env.observations.copy() if self._recordings else env.observations
-        actions: Array | None
         try:
             actions = self._clock.call(self._policy.act, env.observations, ids)
-        except PolicyFault as fault:  # only a policy that runs alone raises it
-            self.fault, actions = fault, env.abort(0, fault.outcome)
-        else:
-            actions = env.step(actions, ids)
-        if actions is not None:
-            self._note_step(seen, actions)
-        return (ids if self.fault else env.ended(ids)).tolist()
+        except PolicyFault as fault:  # the other slots wait, and choose again in the next step
+            self.fault, seen = fault, env.observations.copy()
+            if (idle := env.abort(fault.index, fault.outcome)) is not None:
+                self._note_step(seen, idle, [fault.index])
+            return [fault.index]
+        if not self._steps_itself:
+            self._advance(actions)
+        return env.ended(ids).tolist()
 
-    def _note_step(self, observations: Array, actions: Array) -> None:
+    def _advance(self, actions: Array) -> None:
+        seen = self.env.observations.copy() if self._recordings else self.env.observations
+        self._note_step(seen, self.env.step(actions, self._ids), self._recordings)
+
+    def _advance_untimed(self, actions: Array) -> None:
+        """For a step within a policy's call, whose time is not the policy's."""
+        before = time.perf_counter()
+        with self.env.explaining_errors():
+            self._advance(actions)
+        self._clock.seconds -= time.perf_counter() - before
+
+    def _last_step(self) -> Step:
+        episode = self.env.episodes[0]
+        ends = bool(episode["terminated"]), bool(episode["truncated"])
+        return copy.copy(self.env.observations[0]), float(episode["reward"]), *ends, self.env.info(0)
+
+    def _note_step(self, observations: Array, actions: Array, slots: Iterable[int]) -> None:
         self._clock.steps += 1
         if self._monitor:
             self._monitor.add(self._ids)
-        for index, recording in self._recordings.items():
-            recording.env.append(self.env.snapshot(index))
-            recording.policy.append(self._policy.snapshot(index))
-            recording.observations.append(copy.copy(observations[index]))
-            recording.actions.append(copy.copy(actions[index]))
+        for index in slots:
+            if recording := self._recordings.get(index):
+                recording.env.append(self.env.snapshot(index))
+                recording.policy.append(self._policy.snapshot(index))
+                recording.observations.append(copy.copy(observations[index]))
+                recording.actions.append(copy.copy(actions[index]))
 
     def finish(self, index: int) -> Episode:
         """Measure a slot's ended episode, and free the slot."""
@@ -186,6 +213,7 @@ class Rollout:
 
     def close(self) -> None:
         """Close the environments, and let the policy drop its slots."""
+        self._held.close()
         self.env.close()
         self._policy.allocate(0)
 

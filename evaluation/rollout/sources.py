@@ -4,7 +4,7 @@ import abc
 import contextlib
 import dataclasses
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import gymnasium as gym
@@ -12,16 +12,22 @@ import gymnasium as gym
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.wrappers import Beneath, cautions_about, find_task, layers_of
+from surefoot.envs.base import keywords_of
 from surefoot.envs.core.errors import InputError, blaming, unknown
 from surefoot.envs.core.settings import Settings
+from surefoot.envs.interop import jsonable
 from surefoot.envs.registry import NAMESPACE, SYSTEMS, TASKS, task_name
+from surefoot.envs.single import SingleEnv
 from surefoot.evaluation.config.parsing import import_attribute
 from surefoot.evaluation.rollout.batch import Display, EnvBatch
 from surefoot.evaluation.rollout.gym_batch import GymBatch
 from surefoot.evaluation.rollout.task_batch import TaskBatch
+from surefoot.evaluation.rollout.wrapped_task_batch import WrappedTaskBatch
 
 EnvLike: TypeAlias = str | gym.Env[Any, Any] | Callable[..., gym.Env[Any, Any]]
 """An id, an environment, or a function that makes one."""
+_ALWAYS_THERE = (gym.wrappers.PassiveEnvChecker, gym.wrappers.OrderEnforcing)
 
 
 class EnvSource(abc.ABC):
@@ -34,6 +40,8 @@ class EnvSource(abc.ABC):
         description: What a run's summary says of it.
         settings: A task's checked keywords.
         fixed_hz: The control rate that the user chose for all policies, if any.
+        beneath: For a task under wrappers, the task.
+        cautions: What the user should be warned of before an evaluation.
     """
 
     name: str
@@ -42,6 +50,8 @@ class EnvSource(abc.ABC):
     description: JsonObject
     settings: Settings | None = None
     fixed_hz: float | None = None
+    beneath: Beneath | None = None
+    cautions: Sequence[str] = ()
     native: ClassVar[bool]
     """Whether it is a task: its episodes run in batches, and inner loops run at their own rate within a step."""
 
@@ -66,7 +76,21 @@ def make_source(env: EnvLike, keywords: Mapping[str, object], system: object = N
         return TaskSource(task_name(env), keywords)
     if isinstance(env, str) and env not in gym.registry and ":" not in env:  # Gymnasium imports `module:id`
         raise unknown("environment", env, [*TASKS, "any id of Gymnasium's"], also=gym.registry)
-    return GymSource(env, keywords, system)
+    if system is None and (bare := _as_task(env)):
+        return bare.changed(keywords)
+    return (source := GymSource(env, keywords, system)).bare or source
+
+
+def _as_task(env: object) -> "TaskSource | None":
+    """The source that equals a task from `gym.make`, if nothing has been put around it."""
+    inner = getattr(env, "unwrapped", None)
+    if type(inner) is not SingleEnv or (name := getattr(inner.spec, "id", "").removeprefix(NAMESPACE)) not in TASKS:
+        return None
+    keywords, usual = jsonable(keywords_of(inner)), jsonable(TASKS[name].keywords)
+    added = [type(layer) for layer in layers_of(env) if type(layer) not in _ALWAYS_THERE]
+    if added != [gym.wrappers.TimeLimit] * ("max_episode_steps" in keywords):
+        return None
+    return TaskSource(name, {key: value for key, value in keywords.items() if key not in usual or usual[key] != value})
 
 
 class TaskSource(EnvSource):
@@ -104,7 +128,11 @@ class TaskSource(EnvSource):
 
 
 class GymSource(EnvSource):
-    """Any other environment. One is made at once, to check it and to read its spaces."""
+    """Any other environment, or a task under wrappers. One is made at once, to check it and to read its spaces.
+
+    Attributes:
+        bare: The equal `TaskSource`, if it turns out to be a task with no wrappers.
+    """
 
     native = False
 
@@ -120,13 +148,29 @@ class GymSource(EnvSource):
             self.context = EnvContext.of_external(
                 sample, import_attribute(system) if isinstance(system, str) else system
             )
-            self._render_modes = sample.metadata.get("render_modes", ())
+            self._render_modes, self.cautions = sample.metadata.get("render_modes", ()), cautions_about(sample)
+            self.beneath, self.bare = (find_task(sample), _as_task(sample)) if system is None else (None, None)
         given = {"env": env} if system is None else {"env": env, "system": system}
         self.description = {
             "env": self.name,
             "system": EXTERNAL,
             "settings": json.loads(json.dumps(dict(keywords), default=repr)),
             "origin": {key: value if isinstance(value, str) else None for key, value in given.items()},
+        }
+        if self.beneath:
+            self._describe_task(self.beneath, sample)
+
+    def _describe_task(self, task: Beneath, sample: Any) -> None:
+        self.context, self.fixed_hz = task.alteration.context if task.alteration else task.context, task.control_hz
+        keywords = keywords_of(sample.unwrapped)
+        settings = SYSTEMS[task.context.system].settings_type.parse(keywords).as_dict()
+        self._rate_chosen = "control_hz" in keywords
+        self.description |= {
+            "system": task.context.system,
+            "keywords": self.description["settings"],
+            "settings": {key: value for key, value in settings.items() if key != "control_hz"},
+            "control_hz": self.fixed_hz,
+            "wrappers": [type(layer).__name__ for layer in layers_of(sample) if type(layer) not in _ALWAYS_THERE],
         }
 
     def _make(self, more: Mapping[str, object]) -> gym.Env[Any, Any]:
@@ -144,10 +188,12 @@ class GymSource(EnvSource):
 
     def describe_policy(self, policy: BatchPolicy) -> JsonObject:
         """The environment is the user's code, so no result on it may be kept for another run."""
-        return policy.describe() | {"own_code": True}
+        if self.fixed_hz and not self._rate_chosen:
+            policy.warn_if_slowed(self.fixed_hz)
+        return policy.describe() | {"own_code": True} | ({"control_hz": self.fixed_hz} if self.fixed_hz else {})
 
     def open(self, size: int, control_hz: float, display: Display) -> GymBatch:
         if display.mode and display.mode not in self._render_modes:
             raise InputError(f"{self.name} cannot be drawn: its render_modes lack {display.mode!r}.")
         envs = [self._make({"render_mode": display.mode} if display.mode else {}) for _ in range(size)]
-        return GymBatch(envs, owned=envs[0] is not self._env)
+        return (WrappedTaskBatch if self.beneath else GymBatch)(envs, owned=envs[0] is not self._env)

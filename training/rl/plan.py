@@ -8,11 +8,9 @@ import numpy as np
 
 from surefoot.baselines.core.context import EXTERNAL
 from surefoot.baselines.core.storage import JsonObject, as_stored
-from surefoot.baselines.learned.adapter import NetworkAdapter
+from surefoot.baselines.learned.adapter import NetworkAdapter, describe_residual
 from surefoot.baselines.learned.agent import spaces_of
-from surefoot.baselines.qp.policy import QPPolicy
-from surefoot.baselines.registry import make_controller, make_filter
-from surefoot.envs.core.errors import InputError
+from surefoot.baselines.registry import make_filter
 from surefoot.envs.core.keywords import integer
 from surefoot.envs.registry import FIRST_TRAINING_SEED
 from surefoot.evaluation.config.policy_spec import PolicySpec
@@ -64,9 +62,7 @@ class TrainingPlan:
         if not isinstance(self.recipe, ResidualRecipe):
             return None
         name, overrides = PolicySpec.of(self.recipe.baseline).controller()
-        if not isinstance(baseline := make_controller(name, source.context, overrides), QPPolicy):
-            raise InputError(f"A residual agent corrects a model-based baseline, which {name} is not.")
-        return {"baseline": name, "parameters": baseline.parameters, "scale": self.recipe.residual_scale}
+        return describe_residual(name, source.context, overrides, self.recipe.residual_scale)
 
     def stage_at(self, progress: float) -> int:
         """The curriculum's stage, for a share of the steps. The last is the task itself."""

@@ -1,5 +1,9 @@
 """The native batch as a stable-baselines3 `VecEnv`."""
 
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -7,8 +11,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
+from surefoot.envs.base import set_slot_keywords
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
+from surefoot.envs.registry import FIRST_TRAINING_SEED
 
 
 class BatchVecEnv(VecEnv):
@@ -16,13 +22,42 @@ class BatchVecEnv(VecEnv):
     `terminal_observation`, `TimeLimit.truncated` and, as under a `Monitor`, `episode`.
     """
 
-    def __init__(self, envs: gym.vector.VectorEnv):
+    def __init__(self, envs: gym.vector.VectorEnv, seed: int | None = None):
         assert envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = envs.metadata
         self._returns, self._costs = np.zeros((2, self.num_envs))
         self._lengths = np.zeros(self.num_envs, int)
+        self._batch: Any = envs.unwrapped
+        self._seed_given = seed is not None
+        if seed is not None:
+            self.seed(seed)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """A model passes its own seed on to its environments, which must not replace one that the user gave them."""
+        if any(frame.f_code.co_name == "set_random_seed" for frame, _ in traceback.walk_stack(sys._getframe())):
+            if self._seed_given:
+                return list(self._seeds)
+            if seed is not None and seed < FIRST_TRAINING_SEED:
+                warnings.warn(
+                    f"The model's seed, {seed}, has it train on episodes that are used for evaluation. "
+                    f"Give make_vec_env a seed of its own, from {FIRST_TRAINING_SEED:,} up.",
+                    stacklevel=2,
+                )
+        else:
+            self._seed_given = seed is not None
+        return super().seed(seed)
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        """Keywords for the next episodes: one dictionary, or one for each environment."""
+        if not isinstance(options, list):
+            self._batch.set_keywords(**(options or {}))
+        elif len(options) != self.num_envs:
+            raise InputError(f"The options must be one dictionary or {self.num_envs} of them, not {len(options)}.")
+        else:
+            for index, keywords in enumerate(options):
+                set_slot_keywords(self._batch, [index], keywords)
 
     def reset(self) -> Array:
         observations, infos = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
@@ -46,7 +81,10 @@ class BatchVecEnv(VecEnv):
             infos[index]["episode"] = {key: values[index].item() for key, values in totals.items()}
             infos[index]["terminal_observation"] = observations[index].copy()
         if ended.any():
-            observations, _ = self.envs.reset(options={"reset_mask": ended})
+            observations, columns = self.envs.reset(options={"reset_mask": ended})
+            restarted = _rows({key: values[ended] for key, values in columns.items() if not key.startswith("_")})
+            for index, info in zip(np.flatnonzero(ended), restarted, strict=True):
+                self.reset_infos[index] = info
             self._returns[ended] = self._costs[ended] = self._lengths[ended] = 0
         return observations, rewards.astype(np.float32), ended, infos
 
@@ -58,15 +96,26 @@ class BatchVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         """The batch's attribute for each environment, or each one's own `scenario`."""
-        batch: Any = self.envs.unwrapped
-        chosen = self._get_indices(indices)
-        return [batch.scenarios[i] if attr_name == "scenario" else getattr(batch, attr_name) for i in chosen]
+        batch, chosen = self.envs.unwrapped, self._get_indices(indices)
+        return [self._batch.scenarios[i] if attr_name == "scenario" else getattr(batch, attr_name) for i in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise InputError(f"The environments of a batch have no {attr_name} of their own. Make it with keywords.")
+        """Only a keyword can be set, and it takes effect from the next episode."""
+        set_slot_keywords(self._batch, self._get_indices(indices), {attr_name: value})
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
-        raise InputError(f"The environments of a batch have no {method_name} of their own. The batch is `.envs`.")
+        """The environments of a batch have `set_keywords` and `set_wrapper_attr`."""
+        chosen = list(self._get_indices(indices))
+        if method_name == "set_wrapper_attr" and len(arguments) == 2:
+            self.set_attr(arguments[0], arguments[1], chosen)
+            return [True] * len(chosen)
+        if method_name != "set_keywords" or arguments:
+            raise InputError(
+                f"The environments of a batch have no {method_name} of their own that takes those arguments. "
+                'They have env_method("set_keywords", KEY=VALUE), and the batch is `.envs`.'
+            )
+        set_slot_keywords(self._batch, chosen, keywords)
+        return [None] * len(chosen)
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
