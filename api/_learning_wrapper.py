@@ -38,13 +38,15 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
         InputError: For a bad argument, or an environment that is not a task with its own spaces.
     """
 
-    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
+    def __new__(
+        cls, env: Any = None, history: int = 0, *, residual: str | None = None, residual_scale: float = 0.2
+    ) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return _VectorLearningWrapper(env, _Parts(env, *arguments, **keywords))
+            return _VectorLearningWrapper(env, _Parts(env, history, residual, residual_scale))
         return super().__new__(cls)
 
     def __init__(self, env: Any, history: int = 0, *, residual: str | None = None, residual_scale: float = 0.2):
-        self._parts = _Parts(env, history, residual=residual, residual_scale=residual_scale)
+        self._parts = _Parts(env, history, residual, residual_scale)
         gym.utils.RecordConstructorArgs.__init__(
             self, history=int(history), residual=residual and str(residual), residual_scale=float(residual_scale)
         )
@@ -64,7 +66,7 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
 class _Parts:
     """What the single and the vector wrapper share."""
 
-    def __init__(self, env: Any, history: int = 0, *, residual: str | None = None, residual_scale: float = 0.2):
+    def __init__(self, env: Any, history: int, residual: str | None, residual_scale: float):
         if (task := find_task(env)) is None:
             raise InputError(f"LearningWrapper needs a Gymnasium environment of one of Surefoot's tasks, not {env!r}.")
         if task.alteration:

@@ -3,8 +3,11 @@
 
 MEASURED = runs/docs
 EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
+# The challenge's tasks have their own table, from `make challenge-scores`.
+SOLVED_TASKS = $(addsuffix -v0,$(addprefix Biped,Load Push Stones StonesLoad StonesHard) Biped SpringCart \
+	$(addprefix SpringCart,Load Shake Coupled CoupledShake CoupledPush Random))
 
-figures: $(addprefix measure-,paper leaderboard calibration speed first-run memory $(EXPERIMENTS)) pages
+figures: $(addprefix measure-,paper leaderboard calibration speed first-run memory stock-ppo $(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/make_pages.py $(MEASURED)
@@ -15,11 +18,13 @@ animation: $(INSTALLED)
 measure-paper: $(INSTALLED)
 	$(SUREFOOT) reproduce all --out $(MEASURED)/paper $(WORKERS)
 measure-leaderboard: $(INSTALLED)
-	$(SUREFOOT) benchmark --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
+	$(SUREFOOT) benchmark $(SOLVED_TASKS) --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
 measure-speed: $(INSTALLED)
 	$(SUREFOOT) benchmark --speed --out $(MEASURED)/speed
 measure-first-run: $(INSTALLED)
 	$(BIN)/python docs/measure_first_run.py $(MEASURED)/first-run.md
+measure-stock-ppo: $(INSTALLED)
+	$(BIN)/python docs/measure_stock_ppo.py $(MEASURED)/stock-ppo.md
 measure-memory: $(INSTALLED)
 	$(SUREFOOT) benchmark --memory --out $(MEASURED)/memory
 $(addprefix measure-,$(EXPERIMENTS)): measure-%: $(INSTALLED)

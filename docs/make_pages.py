@@ -1,7 +1,7 @@
 """Rewrite the tables and images of the docs from measured runs.
 
 A page marks each with a comment that names its kind and its source under the given folder. One whose source is
-not there is left as it is.
+not there is left as it is. The challenge's tables come from the shipped scores.
 """
 
 import json
@@ -13,6 +13,7 @@ from pathlib import Path
 
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import causes_of, figure, percent, success_of
+from surefoot.evaluation.studies.challenge.report import shipped_table
 
 DOCS = Path(__file__).parent
 
@@ -95,7 +96,10 @@ def rewrite(page: Path, measured: Path) -> None:
             f"<!-- {found[1]} {found[2]} -->\n{MAKERS[found[1]](source)}<!-- end -->" if finished(source) else found[0]
         )
 
-    text = page.read_text("utf-8")
+    def scores(found: re.Match[str]) -> str:
+        return f"<!-- challenge {found[1]} -->\n{shipped_table(found[1]).as_markdown()}<!-- end -->"
+
+    text = re.sub(r"<!-- challenge (\w+) -->.*?<!-- end -->", scores, page.read_text("utf-8"), flags=re.S)
     page.write_text(re.sub(rf"<!-- ({'|'.join(MAKERS)}) (\S+) -->.*?<!-- end -->", block, text, flags=re.S), "utf-8")
     for source, target in re.findall(r"<!-- image (\S+) -->\n!\[.*?\]\((\S+)\)", text, flags=re.S):
         if (measured / source).exists():

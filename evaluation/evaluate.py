@@ -49,10 +49,10 @@ def evaluate(
     """Run each policy on the episodes `reset(seed=seed + i)`.
 
     Args:
-        env: A task's id, with or without `surefoot/`. Or any other Gymnasium environment: its id, a
-            function that makes it, or itself.
+        env: A task's id, with or without `surefoot/`. Or any Gymnasium environment, a wrapped task included: its
+            id, a function that makes it, or itself.
         policies: One policy, a list, or a mapping from labels. A policy is a name or path as for `--policy`,
-            a callable, or an object with `predict`.
+            a callable, a torch module, an object with `predict`, or what `wrapped`, `batched` or `filtered` returns.
         episodes: How many, for each policy.
         seed: The first episode's seed.
         out: A folder for `episodes.csv`, `summary.json` and `report.html`. A run that it holds is resumed.
@@ -121,14 +121,15 @@ def _row(request: JsonObject, label: str, episode: Episode) -> Row:
 
 
 def _refuse_changed_code(plan: Plan, request: JsonObject, journal: Journal, out: Path) -> None:
-    """No description shows a change to a user's weights or helpers, but a stored episode that is run again does."""
+    """No description shows whether a change to weights or code matters, but a stored episode that is run again does."""
 
     def replay(label: str, seed: int) -> Row:
         return _lasting(_row(request, label, *run_job(plan.job(label, [seed]))))
 
+    edited = journal.source not in (None, request["source"])
     for label, policy in request["policies"].items():
         stored = next(journal.rows(label), None)
-        if stored is None or not (policy.get("own_code") or plan.metrics):
+        if stored is None or not (policy.get("own_code") or plan.metrics or edited):
             continue
         if (again := replay(label, stored["seed"])) == _lasting(stored):
             continue

@@ -14,6 +14,7 @@ from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.keywords import integer
 from surefoot.evaluation.config.parsing import importable_name
 from surefoot.evaluation.config.policy_spec import PolicySpec
+from surefoot.evaluation.policies.fingerprint import source_digest
 from surefoot.evaluation.policies.resolve import Normalization, Resolver
 from surefoot.evaluation.rollout.metrics import Metrics
 from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Job
@@ -67,6 +68,7 @@ class Plan(NamedTuple):
             "episodes": len(self.seeds),
             "seed": self.seeds[0],
             "versions": _versions(),
+            "source": source_digest(),
             "own_metrics": {name: importable_name(metric) for name, metric in self.metrics.items()},
             "policies": {label: self.source.describe_policy(policy) for label, policy in self.policies.items()},
         }

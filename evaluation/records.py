@@ -39,6 +39,7 @@ class PolicySummary(Success):
     origin: NotRequired[JsonObject | None]
     own_code: NotRequired[bool]
     source: NotRequired[str]
+    wrappers: NotRequired[list[str]]
     first_error: NotRequired[str]
 
 
@@ -63,6 +64,8 @@ class Summary(TypedDict):
     episodes: int
     seed: int
     versions: dict[str, str]
+    source: NotRequired[str]
+    wrappers: NotRequired[list[str]]
     own_metrics: dict[str, str | None]
     policies: dict[str, PolicySummary]
     comparisons: list[Comparison]

@@ -90,6 +90,7 @@ def test_a_user_s_script_passes_strict_type_checking_and_its_mistakes_do_not(tmp
         "docs/controllers.md",
         "docs/harness.md",
         "docs/challenge.md",
+        "docs/own-agents.md",
         "docs/rl.md",
         "docs/own-systems.md",
         "docs/adaptive.md",

@@ -1,5 +1,6 @@
 """Users' stable-baselines3 models."""
 
+import inspect
 import pickle
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,9 @@ def from_zip(path: Path, normalization: object) -> TrainedModel:
             raise ValueError("it holds no policy")
         options = {key: value for key, value in data.get("policy_kwargs", {}).items() if key != "device"}
         options |= {"use_sde": True} if data.get("use_sde") else {}
-        network = data["policy_class"](*map(data.get, _CONSTRUCTOR_ARGUMENTS), _no_learning, **options)
+        third = list(inspect.signature(data["policy_class"]).parameters.values())[2]
+        schedule = [_no_learning] if third.default is third.empty else []  # ARS has no learning rate
+        network = data["policy_class"](*map(data.get, _CONSTRUCTOR_ARGUMENTS), *schedule, **options)
         network.load_state_dict(weights["policy"])
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, ImportError, pickle.UnpicklingError) as error:
         raise InputError(f"Cannot load {path} as a stable-baselines3 model: {error}") from error

@@ -29,7 +29,11 @@ SYNC_PERIOD = 2.0  # s that a row may wait for the disk. Only a crash of the who
 
 
 class Journal:
-    """Without a folder, it lasts as long as the run. With one, it takes up whatever run that holds."""
+    """Without a folder, it lasts as long as the run. With one, it takes up whatever run that holds.
+
+    Attributes:
+        source: The digest of Surefoot's source when that run began, if it noted one.
+    """
 
     def __init__(self, request: JsonObject, folder: Path | None):
         self._request, self._labels = request, list(request["policies"])
@@ -37,6 +41,7 @@ class Journal:
         self._folder = folder and folder / PROGRESS
         self._synced = time.monotonic()
         self.traces: Traces = {}
+        self.source: str | None = None
         self._file: IO[bytes] = self._open(folder) if folder else tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
 
     def _open(self, folder: Path) -> IO[bytes]:
@@ -54,19 +59,20 @@ class Journal:
     def _begin(self, folder: Path, path: Path) -> None:
         """Start from the rows of a finished run, if there is one."""
         rows: Iterable[Row] = ()
+        request = self._request
         if (folder / "summary.json").exists():
-            _, table, traces = read_run(folder)
-            rows = table.rows()
+            summary, table, traces = read_run(folder)
+            rows, request = table.rows(), request | {"source": summary.get("source")}
             write_traces(path.with_name("earlier.npz"), traces, self._labels)
         with writing_whole(path) as file:
-            file.writelines(map(_line, itertools.chain([stamp("progress", self._request)], rows)))
+            file.writelines(map(_line, itertools.chain([stamp("progress", request)], rows)))
 
     def _index(self, file: IO[bytes], path: Path) -> int:
         """Note where each row is. Returns where the whole lines end."""
         try:
             stored = check_stamp("progress", json.loads(header := file.readline()), path)
             refuse_other_run(path.parents[1], self._request, stored | {"episodes": 0})
-            end = len(header)
+            end, self.source = len(header), stored.get("source")
             for line in itertools.takewhile(lambda line: line.endswith(b"\n"), file):
                 row = json.loads(line)
                 if row["seed"] >= self._request["seed"] + self._request["episodes"]:

@@ -13,7 +13,6 @@ from surefoot.evaluation.evaluate import run_plan
 from surefoot.evaluation.parallel.pool import Pool
 from surefoot.evaluation.plan import Plan
 from surefoot.evaluation.policies.faults import warn_of_faults
-from surefoot.evaluation.policies.fingerprint import source_digest
 from surefoot.evaluation.records import PolicySummary
 
 
@@ -42,10 +41,9 @@ def measure_cells(cells: Sequence[Plan], out: Path, pool: Pool) -> list[CellSumm
 
 
 def _path(cell: Plan, out: Path) -> Path | None:
-    """A cell is filed under all that decides it. A user's own code may have changed, so its cells are not kept."""
+    """A cell is filed under all that decides it, Surefoot's source included. Those of a user's code are not kept."""
     (policy,) = (request := cell.request())["policies"].values()
-    keyed = request | {"policies": policy | {"origin": None}, "source": source_digest()}
-    decisive = json.dumps(keyed, sort_keys=True).encode()
+    decisive = json.dumps(request | {"policies": policy | {"origin": None}}, sort_keys=True).encode()
     return None if policy.get("own_code") else out / "cells" / f"{hashlib.sha256(decisive).hexdigest()[:20]}.json"
 
 

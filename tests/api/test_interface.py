@@ -39,6 +39,7 @@ def describe():
         "env": (env.unwrapped, gym.Env),
         "vector env": (gym.make_vec(f"surefoot/{CART}", 1), gym.vector.SyncVectorEnv([lambda: env])),
         "filter": (surefoot.SafetyFilter(env), gym.Wrapper(env)),
+        "learning wrapper": (surefoot.LearningWrapper(env), gym.Wrapper(env)),
         "controller": (surefoot.make_baseline("robust-cbf-clf-qp", CART),),
         "floor": (surefoot.make_baseline("zero", CART),),
         "agent": (surefoot.make_baseline("ppo", CART),),

@@ -78,6 +78,11 @@ def score_tables(scores: Scores, most_baselines: int | None = None) -> list[Tabl
     return tables
 
 
+def shipped_table(system: str) -> Table:
+    """The stored scores of all the shipped baselines."""
+    return _score_table("baselines", f"The {system} challenge", _ranked(shipped_scores(system)))
+
+
 def write_challenge_report(folder: Path) -> None:
     """Build the report from the folder's stored data alone."""
     scores = read_scores(folder / SCORES)
