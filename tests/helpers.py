@@ -14,6 +14,16 @@ from surefoot.envs.registry import TASKS
 IDS = list(TASKS)
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
+SPIN = surefoot.System(
+    lambda x: [x[1], 15 * np.sin(x[0])],
+    lambda x: [0, 3],
+    dt=0.05,
+    example_state=[0, 0],
+    state=lambda seen: [np.arctan2(seen[1], seen[0]), seen[2]],
+    outputs=[surefoot.Output(lambda x: x[0], 2)],
+    barriers=[surefoot.Barrier(lambda x: 3 - x[1], 1)],
+)
+"""Pendulum-v1, with a limit on its speed."""
 
 
 def make(name, **keywords):

@@ -21,6 +21,7 @@ _ALTERING = (
     gym.vector.VectorActionWrapper,
 )
 _REPEATING = {"MaxAndSkipObservation", "RepeatAction"}
+_CONVERTING = {"ArrayConversion", "NumpyToTorch"}
 _HARMLESS = {"ClipAction", "DtypeObservation", "FlattenObservation"}
 """On a task, these leave what observations and actions mean as it is."""
 
@@ -34,15 +35,17 @@ class Alteration(NamedTuple):
     def check(self, name: str, bare: EnvContext, remedy: str, *, refuse: bool = True) -> None:
         """Tell the user that `name`, which was made for the bare task, stands above these wrappers.
 
-        Other shapes raise `InputError`. The same shapes earn a warning, since noise or delay may be meant.
+        Other shapes or tensors raise `InputError`, if it is to `refuse`. Any other change earns a warning, since noise
+        or delay may be meant.
         """
         message = (
             f"{name} needs the task's own observations and actions, which {' and '.join(self.wrappers)} changes. "
             + remedy
         )
-        if refuse and self.context.shapes != bare.shapes:
+        if refuse and (self.context.shapes != bare.shapes or _CONVERTING.intersection(self.wrappers)):
             raise InputError(message)
-        warnings.warn(message, stacklevel=4)
+        if not _CONVERTING.issuperset(self.wrappers):
+            warnings.warn(message, stacklevel=4)
 
 
 class Beneath(NamedTuple):
@@ -90,7 +93,7 @@ def _class_at(entry_point: str) -> Any:
 
 
 def _kind_alters(kind: type) -> bool:
-    return kind.__name__ in _REPEATING or (issubclass(kind, _ALTERING) and kind.__name__ not in _HARMLESS)
+    return kind.__name__ in _REPEATING | _CONVERTING or (issubclass(kind, _ALTERING) and kind.__name__ not in _HARMLESS)
 
 
 def _alters(layer: Any) -> bool:

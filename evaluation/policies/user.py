@@ -89,10 +89,10 @@ class UserPolicy(OwnCode):
         """An error in the user's code, or an action that is not finite, raises `PolicyFault`."""
         try:
             if self._batch_of_one is None:
-                self._batch_of_one = self._needs_a_batch(observations)
+                self._batch_of_one = observations.dtype != object and self._needs_a_batch(observations)
             if not self._begun:
                 self._reset()
-            if not self._flat:
+            if not self._flat or observations.dtype == object:
                 action = self._call(copy.deepcopy(observations[0]))
             else:
                 action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
@@ -168,10 +168,11 @@ def to_numpy(value: Any) -> Any:
 
 
 def second_parameter(function: Any) -> tuple[bool, bool]:
-    """Whether a function takes a second argument by position, and whether it needs one."""
+    """Whether a function takes a state, as a second argument with no default but None, and whether it needs one."""
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
     second = [each for each in _parameters_of(function).values() if each.kind in positional][1:2]
-    return bool(second), any(each.default is each.empty for each in second)
+    needed = any(each.default is each.empty for each in second)
+    return needed or any(each.default is None for each in second), needed
 
 
 def _parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:

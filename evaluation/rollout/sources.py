@@ -161,15 +161,15 @@ class GymSource(EnvSource):
             self._describe_task(self.beneath, sample)
 
     def _describe_task(self, task: Beneath, sample: Any) -> None:
-        self.context, self.fixed_hz = task.alteration.context if task.alteration else task.context, task.control_hz
+        self.context = task.alteration.context if task.alteration else task.context
         keywords = keywords_of(sample.unwrapped)
         settings = SYSTEMS[task.context.system].settings_type.parse(keywords).as_dict()
-        self._rate_chosen = "control_hz" in keywords
+        self.fixed_hz = task.control_hz if "control_hz" in keywords else None
         self.description |= {
             "system": task.context.system,
             "keywords": self.description["settings"],
             "settings": {key: value for key, value in settings.items() if key != "control_hz"},
-            "control_hz": self.fixed_hz,
+            "control_hz": task.control_hz,
             "wrappers": [type(layer).__name__ for layer in layers_of(sample) if type(layer) not in _ALWAYS_THERE],
         }
 
@@ -188,9 +188,11 @@ class GymSource(EnvSource):
 
     def describe_policy(self, policy: BatchPolicy) -> JsonObject:
         """The environment is the user's code, so no result on it may be kept for another run."""
-        if self.fixed_hz and not self._rate_chosen:
-            policy.warn_if_slowed(self.fixed_hz)
-        return policy.describe() | {"own_code": True} | ({"control_hz": self.fixed_hz} if self.fixed_hz else {})
+        if self.beneath is None:
+            return policy.describe() | {"own_code": True}
+        if policy.control_hz > (rate := self.beneath.control_hz) and not self.fixed_hz:
+            policy.warn_if_slowed(rate)
+        return policy.describe() | {"own_code": True, "control_hz": rate}
 
     def open(self, size: int, control_hz: float, display: Display) -> GymBatch:
         if display.mode and display.mode not in self._render_modes:

@@ -5,7 +5,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import evaluate, play
+from helpers import SPIN, evaluate, play
 from PIL import Image
 from stable_baselines3 import PPO, SAC
 
@@ -13,15 +13,6 @@ import surefoot
 from surefoot.cli import main
 
 REACH = f"{__name__}:Reach-v0"
-SPIN = surefoot.System(
-    lambda x: [x[1], 15 * np.sin(x[0])],
-    lambda x: [0, 3],
-    dt=0.05,
-    example_state=[0, 0],
-    state=lambda seen: [np.arctan2(seen[1], seen[0]), seen[2]],
-    outputs=[surefoot.Output(lambda x: x[0], 2)],
-    barriers=[surefoot.Barrier(lambda x: 3 - x[1], 1)],
-)
 
 
 class Reach(gym.Env):

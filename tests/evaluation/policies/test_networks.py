@@ -102,7 +102,7 @@ def test_state_is_carried_within_an_episode_and_no_further():
     assert returns(recurrent) == by_hand(lambda: carrying(lambda seen, hidden: recurrent(tensor(seen)[None], hidden)))
     for policy in (count, Counting(), lambda seen, n=None: count(seen, n)):
         assert returns(policy) == by_hand(lambda: carrying(count))
-    assert returns(OnArrays()) == returns(lambda seen, gain=0.1: gain - seen[1:])
+    assert returns(OnArrays()) == returns(lambda seen, gain=0.1: (gain - seen[1:], "no gain"))
 
 
 def test_a_pair_of_numbers_is_still_an_action():

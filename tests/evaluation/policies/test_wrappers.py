@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers as w
-from helpers import evaluate, make, play, untimed
+from helpers import SPIN, evaluate, make, play, untimed
 from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
 
@@ -36,6 +36,7 @@ WRAPPERS = {
     "FrameStackObservation": lambda env: w.FrameStackObservation(env, 3),
     "MaxAndSkipObservation": lambda env: w.MaxAndSkipObservation(env, 3),
     "NormalizeObservation": trained_statistics,
+    "NumpyToTorch": w.NumpyToTorch,
     "RecordEpisodeStatistics": w.RecordEpisodeStatistics,
     "RescaleAction": lambda env: w.RescaleAction(env, np.float32(-2), np.float32(3)),
     "RescaleObservation": lambda env: w.RescaleObservation(env, -1.0, 1.0),
@@ -75,7 +76,7 @@ def test_each_wrapper_gives_its_owner_s_numbers(name):
 
     as_task = evaluate(lambda: WRAPPERS[name](make(STONES)), policy, 2).episodes
     as_policy = evaluate(STONES, surefoot.wrapped(policy, WRAPPERS[name]), 2).episodes
-    assert [row["return"] for row in as_task] == pytest.approx([sum(s[1] for s in steps) for steps in episodes])
+    assert [row["return"] for row in as_task] == pytest.approx([sum(float(s[1]) for s in steps) for steps in episodes])
     assert [row["return"] for row in as_policy] == pytest.approx(list(bare.return_queue))
     assert [row["outcome"] for row in as_task] == [row["outcome"] for row in as_policy] == outcomes
     assert [row["effort"] for row in as_task] == [row["effort"] for row in as_policy]
@@ -104,6 +105,8 @@ def test_baselines_run_under_harmless_wrappers_with_every_metric_and_a_report(tm
 def test_a_baseline_above_other_wrappers_is_refused_or_warned_of(tmp_path):
     with pytest.raises(surefoot.InputError, match=r"FrameStackObservation changes.*surefoot\.wrapped"):
         evaluate(w.FrameStackObservation(make(CART), 2), ROBUST, 1)
+    with pytest.raises(surefoot.InputError, match="NumpyToTorch changes"):
+        evaluate(w.NumpyToTorch(make(CART)), ROBUST, 1)
     with pytest.warns(UserWarning, match="DelayObservation changes"):
         evaluate(w.DelayObservation(make(CART), 2), ROBUST, 1)
     with pytest.warns(PolicyWarning):
@@ -206,17 +209,9 @@ class SixValues(gym.Wrapper):
 
 
 def test_a_step_with_six_values_keeps_its_cost():
-    system = surefoot.System(
-        lambda x: [x[1], 15 * np.sin(x[0])],
-        lambda x: [0, 3],
-        dt=0.05,
-        example_state=[0, 0],
-        state=lambda seen: [np.arctan2(seen[1], seen[0]), seen[2]],
-        barriers=[surefoot.Barrier(lambda x: 3 - x[1], 1)],
-    )
-    (env := surefoot.SafetyFilter(SixValues(gym.make("Pendulum-v1")), system)).reset(seed=0)
+    (env := surefoot.SafetyFilter(SixValues(gym.make("Pendulum-v1")), SPIN)).reset(seed=0)
     steps = [env.step(np.float32([2])) for _ in range(200)]
     assert {len(step) for step in steps} == {6} and any(step[5]["filter_interventions"] for step in steps)
     for source, policy in ((env, lambda _: [2.0]), (env.env, surefoot.filtered(lambda _: [2.0]))):
-        (row,) = evaluate(source, policy, 1, system=system).episodes
+        (row,) = evaluate(source, policy, 1, system=SPIN).episodes
         assert row["cost"] == sum(step[2] for step in steps) > 0
