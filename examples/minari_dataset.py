@@ -53,5 +53,7 @@ with tempfile.TemporaryDirectory() as folder:
     dataset = minari.load_dataset("surefoot/stones-v0")
     recovered, episode = dataset.recover_environment(), dataset[2]
     recovered.reset(seed=1_000_002)
-    np.testing.assert_array_equal([recovered.step(action)[0] for action in episode.actions], episode.observations[1:])
+    replayed = [recovered.step(action)[0] for action in episode.actions]
     print(f"{dataset.total_episodes} episodes and {dataset.total_steps} steps of {recovered.spec.id}")
+
+assert np.array_equal(replayed, episode.observations[1:])

@@ -24,7 +24,7 @@ class MujocoView:
         self.refresh()
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_watched": {}}  # copied arrays would no longer be the model's own
+        return vars(self) | {"_watched": {}, "_clean": None}  # copied arrays would no longer be the model's own
 
     def watched(self) -> Self:
         """A user is about to get it, so look out for edits from now on."""

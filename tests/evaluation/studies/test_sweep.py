@@ -50,7 +50,7 @@ def test_axes_in_text():
         ("load=0:1:1", "at least 2"),
         ("load=0::3", "finite number"),
         ("load=-1,1", "load must be at least 0"),
-        ("lod=0,1", "The task's keywords are: control_hz, load"),
+        ("lod=0,1", "The task's keywords are: control_hz, max_episode_steps"),
         ("load=0,1 shake=0,1 push=0,1", "one or two"),
         ("load=0:1:200 shake=0:1:200", "40,000 cells"),
         ("load=0,1 --set load=1", "both set and varied"),
