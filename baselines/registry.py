@@ -7,6 +7,7 @@ from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.controller import ControllerUnit
 from surefoot.baselines.core.features import Features
 from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.mpc.policy import PredictivePolicy
 from surefoot.baselines.qp.config import BOUNDS, Terms
 from surefoot.baselines.qp.filter import QPFilter
 from surefoot.baselines.qp.model import NominalModel
@@ -26,6 +27,7 @@ class SystemUnit:
     features: type[Features] = Features
     find_starts: Callable[[Array, Array, float], Array] | None = None
     """Which rows begin an episode, from the observations before and now, and the seconds between them."""
+    predictive: type[PredictivePolicy] | None = None
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(
@@ -63,6 +65,18 @@ class QPUnit(ControllerUnit):
         return QPPolicy(self.name, context, terms, model.load(self.name, context, overrides))
 
 
+class PredictiveUnit(ControllerUnit):
+    """It serves each system that has a model-predictive controller of its own."""
+
+    def serves(self, system: str) -> bool:
+        return SYSTEMS[system].predictive is not None
+
+    def make(self, context: EnvContext, overrides: Mapping[str, object]) -> PredictivePolicy:
+        policy = SYSTEMS[context.system].predictive
+        assert policy is not None
+        return policy.load(self.name, context, overrides)
+
+
 _CLF, _BARRIER, _CONTACT = BOUNDS
 _EVERY_TERM = Terms(barriers=True, constraints=True, bounds=BOUNDS)
 _QP_TERMS = {
@@ -84,6 +98,7 @@ _UNITS = [
         terms=_EVERY_TERM,
         adaptive=True,
     ),
+    PredictiveUnit("mpc", "model-predictive control with an estimated plant; not in the paper"),
     QPUnit("io-pd", "input-output linearisation with linear feedback", terms=Terms(optimise=False)),
     ControllerUnit("zero", "no action", factory=ZeroPolicy),
     ControllerUnit("random", "uniform random actions", factory=make_random),

@@ -10,6 +10,7 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.settings import Settings
 from surefoot.envs.core.units import Registry
 from surefoot.evaluation.records import Row
+from surefoot.training.coach import Coach
 
 
 class Axis(NamedTuple):
@@ -70,10 +71,12 @@ class SystemUnit:
     """What tuning maximises. Success alone is flat almost everywhere, so a system should add to it."""
     design: Callable[[JsonObject], DesignSearch] | None = None
     """For `--gait-design`, from a controller's parameters."""
+    coach: Coach | None = None
+    """For the training of generalists."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(
     "system",
-    {"biped": "surefoot.training.systems.biped:UNIT", "cart": "surefoot.training.systems.cart:UNIT"},
+    {"biped": "surefoot.training.systems.biped.unit:UNIT", "cart": "surefoot.training.systems.cart.unit:UNIT"},
     default=SystemUnit(),
 )

@@ -19,6 +19,8 @@ POSTURE = (0.1, -0.35, 0.4, -0.45, 0.7)
 STIFFNESS = 0.5  # of full torque, per rad
 DAMPING = 0.04  # of full torque, per rad/s
 AUTHORITY = 0.7  # of full torque, for an output of 1
+BASIC, FURTHER = 24, 3
+"""How many features there are, and how many more when they are extended."""
 
 
 class BipedFeatures(Features):
@@ -26,12 +28,14 @@ class BipedFeatures(Features):
 
     scaled, hides_the_end, tracking_scales = True, True, (15.0, 2.0)
 
-    def __init__(self, context: EnvContext):
+    def __init__(self, context: EnvContext, extended: bool = False):
         super().__init__(context)
-        self.size = 24
+        self.size = BASIC + (FURTHER if extended else 0)
 
     def fill(self, observations: Array, ids: Array, out: Array) -> None:
         _fill_features(observations, ids, nominal_links(), out)
+        if self.size > BASIC:
+            _fill_further(observations, ids, out)
 
     def actions(self, observations: Array, ids: Array, outputs: Array, residual: bool) -> Array:
         _fill_actions(observations, ids, outputs, not residual, actions := np.zeros(outputs.shape))
@@ -63,6 +67,16 @@ def _fill_features(observations: Array, ids: Array, links: Record, out: Array) -
         features[20] = 25.0 * (seen[SWING_FOOT + 1] - first[HEIGHT]) - 1.0
         features[21], features[22] = seen[7] + foot_vx - 1.8, 2.0 * (seen[8] + foot_vz)
         features[23] = 1.0 if seen[STEP_TIME] < 0.02 else 0.0
+
+
+@kernel
+def _fill_further(observations: Array, ids: Array, out: Array) -> None:
+    """Whether a stone is in view, how narrow it is, and the rise from it to the next."""
+    for index in ids:
+        first, second, features = observations[index, STONES:], observations[index, STONES + 3 :], out[index, BASIC:]
+        features[0] = 1.0 if first[WIDTH] > 0.0 else -1.0
+        features[1] = 4.0 * first[WIDTH] / (first[WIDTH] + 0.04) - 2.0 if first[WIDTH] > 0.0 else 2.0
+        features[2] = 10.0 * (second[HEIGHT] - first[HEIGHT]) if second[WIDTH] > 0.0 else 0.0
 
 
 @kernel

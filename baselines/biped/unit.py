@@ -3,6 +3,7 @@
 from surefoot.baselines.biped.adaptive import AdaptiveBipedModel
 from surefoot.baselines.biped.features import BipedFeatures
 from surefoot.baselines.biped.model import BipedModel
+from surefoot.baselines.biped.mpc.policy import BipedMpc
 from surefoot.baselines.registry import SystemUnit
 from surefoot.envs.biped.observation import STEP_TIME
 from surefoot.envs.core.jit import Array
@@ -13,4 +14,4 @@ def _find_starts(before: Array, now: Array, period: float) -> Array:
     return (now[:, STEP_TIME] == 0) & (before[:, STEP_TIME] != 0)
 
 
-UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts)
+UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts, BipedMpc)

@@ -12,7 +12,8 @@ class Features:
     """Turns observations into a network's inputs, and its outputs within ±1 into actions.
 
     This default flattens the observation, and spreads the outputs over the action space. An action with no bounds
-    gets ±1, or a range of that width beside its one bound. A system's subclass can make learning easier.
+    gets ±1, or a range of that width beside its one bound. A system's subclass can make learning easier, and may
+    have more features to give when they are `extended`.
     """
 
     scaled = False
@@ -22,7 +23,7 @@ class Features:
     tracking_scales = (1.0, 1.0)
     """The factors on a baseline's y and ẏ, which a residual agent sees too."""
 
-    def __init__(self, context: EnvContext):
+    def __init__(self, context: EnvContext, extended: bool = False):
         if not isinstance(actions := context.action_space, gym.spaces.Box):
             raise InputError(f"An agent needs continuous actions in a Box, not {actions}.")
         if not context.observation_space.is_np_flattenable:

@@ -42,10 +42,11 @@ class NetworkAdapter:
         context: It picks the system's `Features`.
         residual: For a residual agent, its `baseline`, its `scale`, and the baseline's `parameters` in full, so that
             a later preset cannot change the agent.
+        extended: Whether to add the system's further features.
     """
 
-    def __init__(self, context: EnvContext, residual: JsonObject | None):
-        self.features = features = SYSTEMS[context.system].features(context)
+    def __init__(self, context: EnvContext, residual: JsonObject | None, extended: bool = False):
+        self.features = features = SYSTEMS[context.system].features(context, extended)
         self.outputs = features.low.size
         self.inputs = features.size + (2 * self.outputs if residual else 0)
         self.residual = None

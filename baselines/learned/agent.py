@@ -13,6 +13,7 @@ from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject, check_stamp, stamp, write_whole
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
+from surefoot.baselines.learned.memory import Memory, View
 from surefoot.baselines.learned.network import ACTIVATIONS, Layer, forward
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
@@ -25,7 +26,9 @@ class AgentPolicy(BatchPolicy):
         super().__init__(about["algo"], context)
         self.about, self.layers = about, layers
         self.control_hz = about["control_hz"] or self.control_hz
-        self.adapter = NetworkAdapter(context, about["residual"])
+        view = View.parse(about.get("view", {}))
+        self.adapter = NetworkAdapter(context, about["residual"], view.extended)
+        self.memory = Memory(view, self.adapter.inputs, self.adapter.outputs)
         self.inner_loops = [self.adapter.residual] if self.adapter.residual else []
         self._moments = np.array(about["standardisation"], float) if "standardisation" in about else None
 
@@ -44,13 +47,15 @@ class AgentPolicy(BatchPolicy):
     def allocate(self, size: int) -> None:
         super().allocate(size)
         self.adapter.allocate(size)
+        self.memory.allocate(size)
         self._outputs = np.zeros((size, self.adapter.outputs), np.float32)
 
     def begin(self, index: int, stream: Stream) -> None:
         self.adapter.begin(index)
+        self.memory.begin(index)
 
     def act(self, observations: Array, ids: Array) -> Array:
-        inputs = self.adapter.observe(observations, ids)[ids]
+        inputs = self.memory.advance(self.adapter.observe(observations, ids), self._outputs, ids)[ids]
         if self._moments is not None:
             mean, deviation = self._moments
             inputs = ((inputs - mean) / deviation).clip(-FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
@@ -106,7 +111,7 @@ def read_agent(path: Path, context: EnvContext, seen: EnvContext | None = None) 
     except (OSError, ValueError, KeyError, TypeError, AssertionError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"Cannot read {path} as a Surefoot agent: {error!r}.") from error
 
-    width = agent.adapter.inputs
+    width = agent.memory.width
     for number, (weights, biases, activation) in enumerate(layers):
         fits = biases.ndim == 1 and weights.shape == (width, len(biases)) and activation in ACTIVATIONS
         if not (fits and np.isfinite(weights).all() and np.isfinite(biases).all()):

@@ -1,58 +1,99 @@
-"""The arithmetic of `LearningWrapper`: the shipped agents' adapter, and a history."""
+"""The workings of `LearningWrapper`: the shipped agents' adapter and memory, over a task's environments."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
 
 from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
+from surefoot.baselines.learned.memory import Memory, View
+from surefoot.envs.base import running_within
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.keywords import integer
 from surefoot.envs.core.simulation import checked_action
-
-MAX_HISTORY = 1000
+from surefoot.envs.registry import SYSTEMS
 
 
 class LearningLayer:
-    """Rows are slots. A row is the present inputs, and then each earlier step's output and inputs, the latest first.
+    """What the single and the vector wrapper share. Rows are slots.
 
-    Attributes:
-        loops: What must run within the task's steps: a residual learner's baseline.
+    Args:
+        residual: As for `NetworkAdapter`.
     """
 
-    def __init__(self, adapter: NetworkAdapter, context: EnvContext, size: int, history: int):
-        self._adapter, self._ids, self._history = adapter, np.arange(size), integer(0, MAX_HISTORY)("history", history)
-        width = adapter.inputs + self._history * (adapter.outputs + adapter.inputs)
+    def __init__(self, context: EnvContext, size: int, view: View, residual: JsonObject | None = None):
+        self._adapter = adapter = NetworkAdapter(context, residual, view.extended)
+        self._memory, self._ids = Memory(view, adapter.inputs, adapter.outputs), np.arange(size)
         limit = FEATURE_LIMIT if adapter.features.scaled else np.inf
-        self.observation_space = gym.spaces.Box(-limit, limit, (width,), np.float32)
+        self.observation_space = gym.spaces.Box(-limit, limit, (self._memory.width,), np.float32)
         self.action_space = gym.spaces.Box(-1.0, 1.0, (adapter.outputs,), np.float32)
-        self.loops = [adapter.residual] if adapter.residual else []
-        self._rows, self._outputs = np.zeros((size, width), np.float32), np.zeros((size, adapter.outputs), np.float32)
+        self._crash_term = SYSTEMS[context.system].crash_term if adapter.features.hides_the_end else None
+        self._outputs = np.zeros((size, adapter.outputs), np.float32)
         self._observations = np.zeros((size, *(context.shapes[0] or ())))
         adapter.allocate(size)
+        self._memory.allocate(size)
 
     def begin(self, observations: Array, mask: Array) -> Array:
-        """Start episodes in the slots of a mask. Their history is the first inputs, with outputs of zero."""
-        for index in mask.nonzero()[0].tolist():
+        """Start episodes in the slots of a mask. Returns the rows of all slots."""
+        for index in (ids := mask.nonzero()[0]).tolist():
             self._adapter.begin(index)
-        inputs = self._observe(observations)[mask]
-        earlier = np.hstack([np.zeros((len(inputs), self._adapter.outputs)), inputs])
-        self._rows[mask] = np.hstack([inputs, np.tile(earlier, self._history)])
-        return self._rows.copy()
+        self._memory.begin(ids)
+        return self.advance(observations, ids)
 
-    def actions(self, outputs: object, shape: tuple[int, ...]) -> Array:
-        """The task's actions, for a learner's outputs. Both have that shape."""
+    def step(self, wrapper: Any, outputs: object) -> Any:
+        """Step the environment beneath a wrapper, with the actions that a learner's outputs stand for."""
+        shape, loop = wrapper.action_space.shape, self._adapter.residual
         self._outputs[:] = checked_action(outputs, shape).clip(-1, 1)
-        return self._adapter.actions(self._observations, self._ids, self._outputs).reshape(shape)
+        actions = self._adapter.actions(self._observations, self._ids, self._outputs).reshape(shape)
+        with running_within(wrapper, [loop]) if loop else contextlib.nullcontext():
+            return wrapper.env.step(actions)
 
-    def advance(self, observations: Array) -> Array:
+    def advance(self, observations: Array, ids: Array | None = None) -> Array:
         """The rows after a step."""
-        inputs = self._observe(observations)
-        if self._history:
-            kept = self._rows[:, : -(self._adapter.outputs + self._adapter.inputs)]
-            inputs = np.hstack([inputs, self._outputs, kept])
-        self._rows = inputs
-        return inputs.copy()
+        self._observations[:], ids = observations, self._ids if ids is None else ids
+        return self._memory.advance(self._adapter.observe(self._observations, ids), self._outputs, ids).copy()
 
-    def _observe(self, observations: Array) -> Array:
-        self._observations[:] = observations
-        return self._adapter.observe(self._observations, self._ids)
+    def finished(self, info: Mapping[str, Any]) -> Any:
+        """Of episodes that have terminated: whether they reached an end that the features do not show."""
+        return self._crash_term is not None and info[self._crash_term] == 0
+
+
+class VectorLearningWrapper(gym.vector.VectorWrapper):
+    """What `LearningWrapper` makes of a vector environment."""
+
+    def __init__(self, env: gym.vector.VectorEnv, layer: LearningLayer):
+        super().__init__(env)
+        self._layer, self._mode = layer, env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        self._ended = np.zeros(env.num_envs, bool)
+        self.single_observation_space = layer.observation_space
+        self.single_action_space = layer.action_space
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        observations, infos = self.env.reset(seed=seed, options=options)
+        self._ended &= ~mask
+        return self._layer.begin(observations, mask), infos
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self._layer.step(self, actions)
+        layer, ended, last_infos = self._layer, terminated | truncated, infos
+        if self._mode == AutoresetMode.SAME_STEP and ended.any():
+            last, fresh, last_infos = observations.copy(), ended, infos["final_info"]
+            last[ended] = np.stack(infos["final_obs"][ended])
+            rows = layer.advance(last)
+            for index in np.flatnonzero(ended):
+                infos["final_obs"][index] = rows[index]
+        else:
+            rows, fresh = layer.advance(observations), self._ended
+            self._ended = ended
+        if fresh.any():
+            rows = layer.begin(observations, fresh)
+        finished = terminated & self._layer.finished(last_infos)
+        return rows, rewards, terminated & ~finished, truncated | finished, infos

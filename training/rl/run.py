@@ -3,11 +3,9 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
-import torch
 from tqdm.auto import tqdm
 
 from surefoot.envs.core.errors import InputError
@@ -19,6 +17,7 @@ from surefoot.training.rl.folder import load_checkpoint, save_checkpoint
 from surefoot.training.rl.learner_env import LearnerEnv
 from surefoot.training.rl.plan import TrainingPlan
 from surefoot.training.rl.recipes import LagrangianRecipe, Recipe
+from surefoot.training.run_folder import one_thread
 
 ROUNDS = 50
 LONGEST_ROUND = 200_000  # steps
@@ -34,7 +33,7 @@ def train(plan: TrainingPlan, steps: float, out: Path) -> list[Row]:
     env: LearnerEnv | None = None
 
     bar = tqdm(total=steps, initial=min(last["steps"], steps), unit="step", disable=None)
-    with _one_thread(), bar, contextlib.ExitStack() as open_envs:
+    with one_thread(), bar, contextlib.ExitStack() as open_envs:
         while (done := last["steps"]) < steps:
             began = time.process_time()
             stage = max(plan.stage_at(done / steps), last["stage"])
@@ -71,14 +70,3 @@ def _measure(env: LearnerEnv, recipe: Recipe) -> Row:
             raise InputError('ppo-lagrangian needs a cost, and this environment gives no info["cost"]. Use ppo.')
         row["multiplier"] = recipe.next_multiplier(env.multiplier, row["cost"])
     return row
-
-
-@contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    """More threads only slow networks this small, and would make the result depend on the machine's cores."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

@@ -14,6 +14,7 @@ from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.settings import Settings
 from surefoot.evaluation.records import Row
 from surefoot.training.registry import FEEDBACK, SHARE, Axes, Axis, SystemUnit, linear, saturate
+from surefoot.training.systems.biped.coach import BipedCoach
 
 # The room to spare at which a margin earns its whole score.
 AMPLE_FORCE = 60.0  # N
@@ -115,5 +116,10 @@ class _GaitSearch:
 
 
 UNIT = SystemUnit(
-    _recipe, _AXES, lambda given: ["blend"] if given.get("gait") == PLANNED else _PLANNER, _score, _GaitSearch
+    _recipe,
+    _AXES,
+    lambda given: ["blend"] if given.get("gait") == PLANNED else _PLANNER,
+    _score,
+    _GaitSearch,
+    BipedCoach(),
 )

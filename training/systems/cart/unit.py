@@ -5,6 +5,7 @@ from surefoot.envs.cart.episode import LIMIT
 from surefoot.envs.core.settings import Settings
 from surefoot.evaluation.records import Row
 from surefoot.training.registry import FEEDBACK, SHARE, Axes, Axis, SystemUnit, saturate
+from surefoot.training.systems.cart.coach import CartCoach
 
 AMPLE_GAP = 0.0003  # m between the cart and its limit, at which the margin earns its whole score
 _AXES: dict[str, Axes] = {
@@ -36,4 +37,4 @@ def _score(row: Row, settings: Settings) -> float:
     return float(row["success"] + closeness + 0.5 * saturate((row["min_margin"] or 0) / AMPLE_GAP))
 
 
-UNIT = SystemUnit(_recipe, _AXES, score=_score)
+UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=CartCoach())

@@ -1,0 +1,1 @@
+"""The biped's model-predictive controller: estimate, predict over the delay, plan, then track."""

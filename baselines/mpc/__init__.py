@@ -1,0 +1,1 @@
+"""What the model-predictive controllers of all systems share."""

@@ -1,0 +1,44 @@
+"""What the training of a generalist needs to know of a system."""
+
+import abc
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.settings import Scenario, Settings
+
+
+class Coach(abc.ABC):
+    """Shapes a learner's rewards, and tells its critic of the true plant. It reads only `info` and the scenario.
+
+    The arrays of `info` that it is given have the shape (steps, slots, ...).
+    """
+
+    options: ClassVar[JsonObject]
+    """The shipped settings of the recipe."""
+    info_keys: ClassVar[tuple[str, ...]]
+    """Those that it reads."""
+
+    def easing(self, settings: Settings, warmth: float, early: bool) -> JsonObject:
+        """Keywords that make a task easier while `warmth` rises from 0 to 1, and quicker while it is `early`."""
+        return {}
+
+    @abc.abstractmethod
+    def truth(self, scenario: Scenario, time: float) -> tuple[list[float], float]:
+        """The plant's hidden numbers at a time, each scaled to about ±1, and the time until which they hold."""
+
+    @abc.abstractmethod
+    def reward(self, info: Mapping[str, Array]) -> Array:
+        """What each step earns, failures aside. It must be positive on the whole, or failing early would pay."""
+
+    @abc.abstractmethod
+    def nearness(self, info: Mapping[str, Array], truths: Array) -> Array:
+        """How near each step came to breaking a rule, in units of one step's breach."""
+
+
+def closeness(excess: Array, room: Array | float) -> Array:
+    """0 with `room` to spare before a limit and 1 at it. Beyond it, this rises to 9."""
+    return np.square((1 + excess / room).clip(0, 3))

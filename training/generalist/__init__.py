@@ -1,0 +1,1 @@
+"""Training one network for all of a system's challenge tasks."""

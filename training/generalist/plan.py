@@ -1,0 +1,55 @@
+"""A request to train a generalist, checked before any work."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from surefoot.baselines.core.storage import JsonObject, as_stored
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.keywords import integer
+from surefoot.envs.registry import FIRST_TRAINING_SEED, TASKS, challenge_tasks
+from surefoot.training.generalist.recipe import RECIPES, Lesson
+from surefoot.training.registry import SYSTEMS
+
+
+class GeneralistPlan:
+    """An algorithm with its options on a system. A mistake in any of them raises `InputError`.
+
+    Attributes:
+        about: The content of `training.json`.
+    """
+
+    def __init__(self, system: str, algo: str, seed: int, options: Mapping[str, object]):
+        served = [name for name in challenge_tasks() if SYSTEMS[name].coach]
+        if system not in served or (coach := SYSTEMS[system].coach) is None:
+            raise InputError(
+                f"{algo} learns all of a system's challenge tasks. Give {' or '.join(served)} in place of {system}."
+            )
+        self.coach, self.tasks = coach, challenge_tasks()[system]
+        self.seed, self.recipe = integer(0, 2**31)("seed", seed), RECIPES[algo].parse(coach.options | dict(options))
+        self.about: JsonObject = as_stored(
+            {
+                "algo": algo,
+                "env": system,
+                "system": system,
+                "control_hz": TASKS[self.tasks[0]].settings().control_hz,
+                "seed": self.seed,
+                "settings": {},
+                "options": self.recipe.as_dict(),
+                "filtered": False,
+                "residual": None,
+                "view": self.recipe.view().as_dict(),
+            }
+        )
+
+    def keywords(self, lesson: Lesson) -> dict[str, JsonObject]:
+        """Each task's, for a lesson."""
+        return {
+            task: {"difficulty": lesson.difficulty}
+            | self.coach.easing(TASKS[task].settings(), lesson.warmth, lesson.early)
+            for task in self.tasks
+        }
+
+    def episode_seed(self, steps_done: int) -> int:
+        """Where the environments' seeds begin: never among the reporting seeds, and anew after a restart."""
+        return FIRST_TRAINING_SEED + int(np.random.default_rng([self.seed, steps_done]).integers(2**30))

@@ -1,0 +1,129 @@
+"""Proximal policy optimisation, with a critic that sees the true plant and values reward and risk apart.
+
+A step's hazard is the chance that it counts as the episode's failure. A crash has a hazard of 1. A breach or a near
+miss has less, and the episode goes on, with all that follows weighed by the chance of having survived. The risk is the
+discounted chance of failing. The actor maximises the reward less a price times the risk.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from pytorch_optimizer import SOAP
+from torch import nn
+
+from surefoot.baselines.learned.network import Layer
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array
+from surefoot.training.generalist.arena import Rollout
+from surefoot.training.generalist.recipe import GeneralistRecipe, Lesson
+
+CLIP = 0.2
+UNITS = np.array([2.0, 0.25], np.float32)
+"""The reward and the risk for which the critic's outputs are 1."""
+RATE_STEP = 1.15
+"""The factor by which the actor's learning rate moves toward the one that gives the wanted divergence."""
+
+
+def advantages(gains: Array, survival: Array, values: Array, ended: Array, discount: float, trace: float) -> Array:
+    """Generalised advantage estimates, of the shape of `gains`: (steps, slots, signals).
+
+    `values` has one step more. After a step that `ended` an episode, it is the value of that episode's last state.
+    """
+    kept = discount * survival[..., None]
+    errors = gains + kept * values[1:] - values[:-1]
+    carried = trace * kept * ~ended[..., None]
+    for step in range(len(errors) - 2, -1, -1):
+        errors[step] += carried[step] * errors[step + 1]
+    return errors
+
+
+def _network(inputs: int, outputs: int, recipe: GeneralistRecipe) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for before, after in itertools.pairwise([inputs, *[recipe.width] * recipe.depth]):
+        layers += [nn.Linear(before, after), nn.ReLU(inplace=True)]
+    last = nn.Linear(recipe.width, outputs)
+    last.weight.data *= 0.05
+    last.bias.data.zero_()
+    return nn.Sequential(*layers, last)
+
+
+class Learner(nn.Module):
+    """An actor with Gaussian exploration, a critic, and their optimisers. It draws from torch's own generator."""
+
+    def __init__(self, inputs: int, truths: int, outputs: int, recipe: GeneralistRecipe):
+        super().__init__()
+        self._recipe = recipe
+        self.actor, self.critic = _network(inputs, outputs, recipe), _network(inputs + truths, len(UNITS), recipe)
+        self.log_noise = nn.Parameter(torch.full((outputs,), math.log(recipe.first_noise)))
+        groups = [{"params": [*self.actor.parameters(), self.log_noise]}, {"params": list(self.critic.parameters())}]
+        self._optimizer: torch.optim.Optimizer = (
+            SOAP(groups, recipe.learning_rate / 2, (0.9, 0.99), weight_decay=0.0, precondition_frequency=24)
+            if recipe.optimizer == "soap"
+            else torch.optim.Adam(groups, recipe.learning_rate / 2)
+        )
+
+    @torch.no_grad()
+    def act(self, inputs: Array) -> Array:
+        """Outputs with exploration noise."""
+        mean = self.actor(torch.from_numpy(inputs))
+        return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
+
+    def learn(self, rollout: Rollout, rewards: Array, hazards: Array, prices: Array, lesson: Lesson) -> None:
+        """One update. `prices` has a price for each slot. Raises `InputError` if the weights diverge."""
+        recipe, (acting, valuing) = self._recipe, self._optimizer.param_groups
+        states = torch.from_numpy(np.concatenate([rollout.inputs, rollout.truths], axis=2))
+        with torch.no_grad():
+            values = np.stack([self.critic(each).numpy() for each in states]) * UNITS
+        gains = np.stack([rewards, hazards], axis=2)
+        gained = advantages(gains, 1 - hazards, values, rollout.ended, recipe.discount, recipe.gae_lambda)
+        worth = (gained[..., 0] - prices * gained[..., 1])[real := ~rollout.restarted]
+        columns = (
+            rollout.outputs[real],
+            (worth - worth.mean()) / (worth.std() + 1e-8),
+            (gained + values[:-1])[real] / UNITS,
+        )
+        outputs, worths, targets = (torch.from_numpy(each.astype(np.float32)) for each in columns)
+        states, width = states[:-1][real], rollout.inputs.shape[2]
+        with torch.no_grad():
+            means = torch.cat([self.actor(each[:, :width]) for each in states.split(recipe.batch_size)])
+            before, noise = self._log_density(means, outputs), self.log_noise.exp()
+
+        valuing["lr"], batches = recipe.learning_rate * lesson.pace, max(round(len(states) / recipe.batch_size), 1)
+        for _ in range(recipe.epochs):
+            for chosen in torch.randperm(len(states)).tensor_split(batches):
+                mean = self.actor((batch := states.index_select(0, chosen))[:, :width])
+                ratio = (self._log_density(mean, outputs[chosen]) - before[chosen]).clamp(max=3).exp()
+                loss = -torch.min(ratio * worths[chosen], ratio.clamp(1 - CLIP, 1 + CLIP) * worths[chosen]).mean()
+                loss += (mean.abs() - 1).relu().square().mean()  # beyond ±1, noise would no longer explore
+                loss += (self.critic(batch) - targets[chosen]).square().mean()
+                self._optimizer.zero_grad()
+                loss.backward()
+                self._optimizer.step()
+        if not all(weights.isfinite().all() for weights in self.parameters()):
+            raise InputError("Training diverged. Lower learning_rate.")
+
+        divergence = ((mean.detach() - means[chosen]) / noise).square().sum(1).mean() / 2
+        acting["lr"] *= RATE_STEP if divergence < recipe.target_kl * lesson.pace else 1 / RATE_STEP
+        acting["lr"] = min(acting["lr"], recipe.learning_rate)
+        self.log_noise.data.clamp_(math.log(lesson.noise / 2), math.log(lesson.noise))
+
+    def _log_density(self, means: torch.Tensor, outputs: torch.Tensor) -> torch.Tensor:
+        return -(((outputs - means) / self.log_noise.exp()).square() / 2 + self.log_noise).sum(1)
+
+    def layers(self) -> list[Layer]:
+        """The actor without its noise."""
+        linear = [module for module in self.actor if isinstance(module, nn.Linear)]
+        return [
+            Layer(each.weight.detach().numpy().T.copy(), each.bias.detach().numpy().copy(), kind)
+            for each, kind in zip(linear, [*["relu"] * self._recipe.depth, "clip"], strict=True)
+        ]
+
+    def get_extra_state(self) -> dict[str, Any]:
+        """So that `state_dict` holds the optimiser too."""
+        return self._optimizer.state_dict()
+
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        self._optimizer.load_state_dict(state)

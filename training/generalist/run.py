@@ -1,0 +1,101 @@
+"""A generalist's training run: rounds of learning, with a checkpoint after each."""
+
+import contextlib
+import io
+import math
+import time
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+import torch
+from tqdm.auto import tqdm
+
+from surefoot.baselines.core.storage import write_whole
+from surefoot.envs.core.keywords import integer
+from surefoot.evaluation.records import Row
+from surefoot.training.generalist.arena import Arena, Ending
+from surefoot.training.generalist.plan import GeneralistPlan
+from surefoot.training.generalist.ppo import Learner
+from surefoot.training.generalist.recipe import FIRST_PRICE, ConstrainedRecipe, Lesson
+from surefoot.training.run_folder import claim_folder, one_thread, write_products
+
+CHECKPOINT = "checkpoint.pt"
+ROUNDS, LONGEST_ROUND = 50, 250_000  # steps
+
+
+def train_generalist(plan: GeneralistPlan, steps: float, out: Path) -> list[Row]:
+    """Train until `steps` steps are done in all, going on from the checkpoint in `out`. Returns the curve."""
+    recipe, steps = plan.recipe, integer(1)("steps", steps)
+    unit = len(plan.tasks) * recipe.envs * recipe.rollout
+    updates = math.ceil(min(steps / ROUNDS, LONGEST_ROUND) / unit)
+    stored = torch.load(out / CHECKPOINT, weights_only=True) if claim_folder(out, plan.about, CHECKPOINT) else {}
+    curve: list[Row] = stored.get("curve", [])
+    last: Row = curve[-1] if curve else {"steps": 0, "seconds": 0.0}
+    learner, arena, opened_with = None, None, None
+
+    bar = tqdm(total=steps, initial=min(last["steps"], steps), unit="step", disable=None)
+    with one_thread(), torch.random.fork_rng([]), bar, contextlib.ExitStack() as open_envs:
+        while (done := last["steps"]) < steps:
+            began, lesson = time.process_time(), recipe.lesson(done, steps)
+            keywords = plan.keywords(lesson)
+            if arena is None or opened_with != list(map(set, keywords.values())):  # a keyword cannot be unset
+                open_envs.close()
+                arena = Arena(keywords, recipe.envs, recipe.view(), plan.coach, seed := plan.episode_seed(done))
+                open_envs.callback(arena.close)
+                opened_with = list(map(set, keywords.values()))
+                torch.manual_seed(seed)
+            arena.set_keywords(keywords)
+            if learner is None:
+                learner = Learner(*arena.sizes, recipe)
+                if stored:
+                    learner.load_state_dict(stored["learner"])
+
+            prices, count = _prices(plan, last, lesson), min(updates, math.ceil((steps - done) / unit))
+            cost = sum(_update(plan, arena, learner, lesson, prices) for _ in range(count))
+            seconds = last["seconds"] + time.process_time() - began
+            last = {"steps": done + count * unit, "seconds": seconds, "total_cost": cost, "early": lesson.early}
+            last |= {"difficulty": lesson.difficulty[1], **_measure(arena.endings, prices)}
+            arena.endings.clear()
+            curve.append(last)
+            torch.save({"learner": learner.state_dict(), "curve": curve}, archive := io.BytesIO())
+            write_whole(out / CHECKPOINT, archive.getvalue())
+            write_products(out, plan.about, learner.layers(), curve)
+            bar.set_postfix(success=last["success"], refresh=False)
+            bar.update(min(last["steps"], steps) - done)
+    return curve
+
+
+def _update(plan: GeneralistPlan, arena: Arena, learner: Learner, lesson: Lesson, prices: dict[str, float]) -> float:
+    """Gather a rollout and learn from it. Returns its cost."""
+    rollout = arena.run(learner.act, plan.recipe.rollout)
+    faults = rollout.info["constraint_violation"] + plan.coach.nearness(rollout.info, rollout.truths[:-1])
+    hazards = np.where(rollout.crashed, 1, np.minimum(lesson.severity * faults, 1))
+    learner.learn(
+        rollout, plan.coach.reward(rollout.info), hazards, np.repeat([*prices.values()], plan.recipe.envs), lesson
+    )
+    return float(rollout.info["cost"].sum())
+
+
+def _prices(plan: GeneralistPlan, last: Row, lesson: Lesson) -> dict[str, float]:
+    """What a failure costs on each task in the next round."""
+    if not isinstance(plan.recipe, ConstrainedRecipe):
+        return dict.fromkeys(plan.tasks, lesson.price)
+    prices = {task: last.get(f"price {task}", FIRST_PRICE) for task in plan.tasks}
+    for task in plan.tasks:
+        if (cost := last.get(f"cost {task}")) is not None:
+            prices[task] = plan.recipe.next_multiplier(prices[task], cost, lesson.price)
+    return prices
+
+
+def _measure(endings: list[Ending], prices: dict[str, float]) -> Row:
+    """The round's episodes, exploration noise included: over all tasks, and then for each."""
+    row: Row = {"episodes": len(endings), "success": None}
+    for task, price in prices.items():
+        own = [ending for ending in endings if ending.task == task]
+        row[f"success {task}"] = fmean(ending.outcome == "success" for ending in own) if own else None
+        row[f"cost {task}"] = fmean(ending.cost for ending in own) if own else None
+        row[f"price {task}"] = price
+    if endings:
+        row["success"] = fmean(each for task in prices if (each := row[f"success {task}"]) is not None)
+    return row
