@@ -73,6 +73,8 @@ class SystemUnit:
     """For `--gait-design`, from a controller's parameters."""
     coach: Coach | None = None
     """For the training of generalists."""
+    own_axes: Mapping[str, Mapping[str, Axes]] = dataclasses.field(default_factory=dict)
+    """By a controller's name: what tuning may change of that one, in place of `axes`."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(

@@ -21,15 +21,16 @@ class Space:
 
     def __init__(self, controller: BatchPolicy, only: Sequence[str], gait_design: bool):
         unit, self._fixed = SYSTEMS[controller.context.system], controller.parameters
-        unused = [*unit.unused(self._fixed), *(controller.unused if isinstance(controller, QPPolicy) else ())]
-        if not (usable := [name for name in unit.axes if name in self._fixed and name not in unused]):
+        unused = [*unit.unused(self._fixed), *controller.unused] if isinstance(controller, QPPolicy) else []
+        known = unit.own_axes.get(controller.name, unit.axes)
+        if not (usable := [name for name in known if name in self._fixed and name not in unused]):
             raise InputError(f"{controller.name} has no parameters to tune.")
         for name in only:
             if name not in usable:
                 raise unknown(f"parameter of {controller.name} to tune", name, usable)
         if gait_design and not unit.design:
             raise InputError(f"The {controller.context.system} has no gait to design.")
-        self._axes = {name: unit.axes[name] for name in usable if name in only or not only}
+        self._axes = {name: known[name] for name in usable if name in only or not only}
         self._design = unit.design(self._fixed) if gait_design and unit.design else None
 
         pairs = [pair for name, axes in self._axes.items() for pair in _flatten(axes, self._fixed[name])]

@@ -151,6 +151,19 @@ def point_gradient(weights: Array, terms: Record, along: float, up: float, of_ra
 
 
 @kernel
+def whirl(links: Record, terms: Record) -> float:
+    """The m/s² at which the stance leg's turning alone would lift its foot.
+
+    MuJoCo's soft contact leaves this term out, so a lightly loaded foot drifts up under it, and loses the ground for a
+    moment. That is a breach, and more weight on the foot prevents it.
+    """
+    total = 0.0
+    for j in (STANCE_THIGH, STANCE_SHIN):
+        total -= links.swing_foot[j] * terms.cos[j] * terms.pose[RATE + j] ** 2
+    return total
+
+
+@kernel
 def impact_jump(links: Record, terms: Record, vx: float, vz: float, jump: Array) -> None:
     """The change in φ̇ when an impact stops the stance foot from moving at (vx, vz). Call `factor_mass` first."""
     for j in range(5):

@@ -26,6 +26,7 @@ from surefoot.baselines.biped.mpc.body import (
     locate,
     point_gradient,
     take_angles,
+    whirl,
 )
 from surefoot.baselines.biped.mpc.plan import (
     DURATION,
@@ -51,11 +52,12 @@ SPEED_ERROR = 0.1  # rad/s
 JOIN_ERROR = 1e-4  # rad, between the end of one step and the start of the next
 IMPACT_ERROR = 1e-3  # rad/s
 DURATION_ERROR = 1e-5  # s, between the knots of one step
+LAST_SINKING = 0.3  # m/s of the hip, at the plan's end
 FAR = 60.0
 """A one-sided row that has this many errors to spare is left out."""
 STONE_REACH, STONE_SLOPE = 0.045, 3.0
 """The swing foot keeps above a mound on each stone: m of level top on each side of its centre, and the flanks' slope."""
-FLAT_STEPS = (0.2, 0.8)  # m
+FLAT_STEPS = (0.15, 0.8)  # m
 
 WORKSPACE = record(
     problem=problem_type(STEPS * KNOTS * KNOT, 2 * KNOT, 90 * STEPS * INTERVALS),
@@ -162,14 +164,11 @@ def _effort_rows(plan: Record, body: Record, push: float, seconds: float, tuning
         _add(plan, effort[j] - limit, math.copysign(TORQUE_ERROR, limit), gradient[j], True, work)
     weight = body.links.mass * body.links.gravity
     _add(plan, effort[UP] - tuning.least_support * weight, -FORCE_ERROR, gradient[UP], True, work)
-    whirl = 0.0  # m/s²; the soft ground lets a foot drift up under it, and lose contact for a moment
     for i in range(POSE):
         local[i] = gradient[UP, i]
     for j in (STANCE_THIGH, STANCE_SHIN):
-        lever = -work.hip[j] * work.terms.cos[j] * work.terms.pose[RATE + j]
-        whirl += lever * work.terms.pose[RATE + j]
-        local[RATE + j] -= 2.0 * tuning.whirl_mass * lever
-    _add(plan, effort[UP] - tuning.whirl_mass * whirl, -tuning.whirl_error, local, True, work)
+        local[RATE + j] += 2.0 * tuning.whirl_mass * work.hip[j] * work.terms.cos[j] * work.terms.pose[RATE + j]
+    _add(plan, effort[UP] - tuning.whirl_mass * whirl(body.links, work.terms), -tuning.whirl_error, local, True, work)
     for ratio, error in ((tuning.friction_ratio, FORCE_ERROR), (tuning.easy_ratio, tuning.easy_error)):
         for side in (-1.0, 1.0):
             if side * effort[ALONG] > -0.2 * effort[UP]:
@@ -183,16 +182,23 @@ def _posture_rows(plan: Record, step: int, links: Record, seconds: float, tuning
     """An upright and quiet torso, a stance knee that can still push, and momentum in hand."""
     root, terms, local = math.sqrt(seconds), work.terms, work.local
     pitch, reach = plan.knots[plan.first, TORSO], tuning.pitch_reach * (1 + step + work.sample.progress - plan.progress)
-    wanted = min(max(tuning.pitch - tuning.counterpoise * links.torso_tilt, pitch - reach), pitch + reach)
+    wanted = min(max(usual_pitch(plan, links, tuning), pitch - reach), pitch + reach)
     _entry(plan, TORSO, -1, wanted, tuning.pitch_scale / root, False, work)
     _entry(plan, RATE + TORSO, -1, 0.0, tuning.pitch_rate_scale / root, False, work)
-    _entry(plan, STANCE_SHIN, STANCE_THIGH, tuning.knee, tuning.knee_scale / root, False, work)
-    momentum, flat = 0.0, 0 if plan.on_stone[0] else 1
+    _entry(plan, STANCE_SHIN, STANCE_THIGH, tuning.knee[plan.ground], tuning.knee_scale / root, False, work)
+    momentum = 0.0
     for j in range(5):
         local[j], local[RATE + j], local[ACCELERATION + j] = 0.0, terms.gradient[ANKLE, ACCELERATION + j], 0.0
         momentum += local[RATE + j] * terms.pose[RATE + j]
     unit = links.mass * (links.thigh + links.shin)
-    _add(plan, momentum - unit * tuning.reserve[flat], -unit * tuning.reserve_scale[flat] / root, local, True, work)
+    _add(
+        plan,
+        momentum - unit * tuning.reserve[plan.ground],
+        -unit * tuning.reserve_scale[plan.ground] / root,
+        local,
+        True,
+        work,
+    )
     _add(plan, momentum - unit * tuning.top_speed, unit * tuning.top_speed_scale / root, local, True, work)
 
 
@@ -261,7 +267,7 @@ def _clearance_rows(plan: Record, step: int, links: Record, tuning: Record, work
 
 @kernel
 def _landing_rows(plan: Record, step: int, links: Record, tuning: Record, work: Record) -> None:
-    """The foot comes straight down on its target. The step takes about its time, and the last ends at a walk."""
+    """The foot comes straight down on its target. The step takes about its usual time."""
     terms, local, target = work.terms, work.local, plan.targets[step]
     x, z, vx, vz = locate(links.swing_foot, terms)
     nearness = 0.0 if step else _nearness(plan, tuning)
@@ -269,7 +275,7 @@ def _landing_rows(plan: Record, step: int, links: Record, tuning: Record, work: 
     if plan.on_stone[step]:
         _add(plan, x - target[0], tuning.landing_error[0] + tuning.late_error[0] * nearness, local, False, work)
     else:
-        _add(plan, x - target[0], tuning.step_scale[0 if plan.on_stone[0] else 1], local, False, work)
+        _add(plan, x - target[0], tuning.step_scale[plan.ground], local, False, work)
         _add(plan, x - FLAT_STEPS[0], -PLACE_ERROR, local, True, work)
         _add(plan, x - FLAT_STEPS[1], PLACE_ERROR, local, True, work)
     point_gradient(links.swing_foot, terms, 0.0, 1.0, False, local)
@@ -293,19 +299,27 @@ def _landing_rows(plan: Record, step: int, links: Record, tuning: Record, work: 
         work,
     )
 
-    wanted = usual_duration(target[0], tuning)
+    wanted = usual_duration(plan, step, tuning)
     row = add_row(work.problem, KNOT * work.sample.knot, (work.sample.duration - wanted) / tuning.duration_scale, False)
     row.gradient[DURATION] = 1.0 / tuning.duration_scale
     if step == STEPS - 1:
-        hip_x, hip_z, hip_vx, _ = locate(work.hip, terms)
-        rate = math.sqrt(links.gravity / (links.thigh + links.shin))
-        point_gradient(work.hip, terms, 1.0, 0.0, True, local)
-        for j in range(5):
-            local[j] -= rate * work.hip[j] * terms.cos[j]
-        _add(plan, hip_vx + rate * (hip_x - x) - tuning.last_reserve, tuning.last_scale, local, False, work)
-        _entry(plan, RATE + TORSO, -1, 0.0, 2.0 * tuning.pitch_rate_scale, False, work)
-        point_gradient(work.hip, terms, 0.0, 1.0, True, local)
-        _add(plan, locate(work.hip, terms)[3], 0.3, local, False, work)
+        _ending_rows(plan, x, links, tuning, work)
+
+
+@kernel
+def _ending_rows(plan: Record, foot_x: float, links: Record, tuning: Record, work: Record) -> None:
+    """The plan ends with a level hip, a quiet torso, and enough speed to carry the robot over the last foot."""
+    terms, local = work.terms, work.local
+    moment_x, _, momentum, _ = locate(links.moment, terms)
+    rate = math.sqrt(links.gravity / (links.thigh + links.shin))  # at which an inverted pendulum falls
+    point_gradient(links.moment, terms, 1.0, 0.0, True, local)
+    for j in range(5):
+        local[j] -= rate * (links.moment[j] - links.mass * links.swing_foot[j]) * terms.cos[j]
+    excess = momentum + rate * moment_x - links.mass * (rate * foot_x + tuning.last_reserve[plan.ground])
+    _add(plan, excess, links.mass * tuning.last_scale, local, False, work)
+    _entry(plan, RATE + TORSO, -1, 0.0, 2.0 * tuning.pitch_rate_scale, False, work)
+    point_gradient(work.hip, terms, 0.0, 1.0, True, local)
+    _add(plan, locate(work.hip, terms)[3], LAST_SINKING, local, False, work)
 
 
 @kernel
@@ -315,9 +329,17 @@ def _nearness(plan: Record, tuning: Record) -> float:
 
 
 @kernel
-def usual_duration(length: float, tuning: Record) -> float:
-    """Of a step of that length."""
-    return tuning.duration + tuning.duration_per_length * (length - tuning.step)
+def usual_duration(plan: Record, step: int, tuning: Record) -> float:
+    """What a step of its length should take."""
+    return tuning.duration[plan.ground] + tuning.duration_per_length * (
+        plan.targets[step, 0] - tuning.step[plan.ground]
+    )
+
+
+@kernel
+def usual_pitch(plan: Record, links: Record, tuning: Record) -> float:
+    """The torso leans against an offset load."""
+    return tuning.pitch[plan.ground] - tuning.counterpoise[1 if links.torso_tilt > 0.0 else 0] * links.torso_tilt
 
 
 @kernel

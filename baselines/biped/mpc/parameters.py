@@ -28,27 +28,31 @@ class MpcParameters(Keywords):
     moment_jump: float = keyword(2.5, NON_NEGATIVE)  # kg m
     push_jump: float = keyword(70.0, NON_NEGATIVE)  # N
 
-    # The gait that the planner prefers.
-    step: float = keyword(0.42, number(0.1, 1))  # m, where no stone is in view
-    step_scale: Pair = keyword((0.02, 0.1), _PAIR)  # m: beyond the stones in view, on flat ground
-    duration: float = keyword(0.45, number(0.2, 1))  # s for such a step
+    # The gait that the planner prefers. Unless it says otherwise, a pair is for stones and for flat ground.
+    step: Pair = keyword((0.42, 0.42), several(2, number(0.1, 1)))  # m, where no stone is in view
+    step_scale: Pair = keyword((0.02, 0.1), _PAIR)  # m
+    duration: Pair = keyword((0.47, 0.45), several(2, number(0.2, 1)))  # s for such a step
     duration_per_length: float = keyword(0.3, number(0, 1))  # s/m
     duration_scale: float = keyword(0.1, POSITIVE)  # s
-    pitch: float = keyword(0.03, number(-0.5, 0.5))  # rad
-    counterpoise: float = keyword(0.7, _SHARE)  # how far the torso leans against an offset load
+    pitch: Pair = keyword((-0.02, 0.05), several(2, number(-0.5, 0.5)))  # rad
+    counterpoise: Pair = keyword(
+        (0.1, 0.9), several(2, _SHARE)
+    )  # how far the torso leans against a load: behind, ahead
     pitch_reach: float = keyword(0.3, POSITIVE)  # rad in each step that the torso is asked to turn at most
     pitch_scale: float = keyword(0.1, POSITIVE)  # rad
     pitch_rate_scale: float = keyword(0.8, POSITIVE)  # rad/s
-    knee: float = keyword(0.55, number(0, 2))  # rad, of the stance leg
+    knee: Pair = keyword((0.55, 0.6), several(2, number(0, 2)))  # rad, of the stance leg
     knee_scale: float = keyword(0.3, POSITIVE)  # rad
     torque_scale: Pair = keyword((50.0, 30.0), _PAIR)  # N m: stance leg, swing leg
     torque_step: float = keyword(80.0, POSITIVE)  # N m of change from the last tick
     jerk_scale: float = keyword(60.0, POSITIVE)  # rad/s² of change within 0.1 s
-    reserve: Pair = keyword((0.35, 0.7), _PAIR)  # m/s, the least angular momentum over mass and leg: stones, flat
+    reserve: Pair = keyword((0.35, 0.83), _PAIR)  # m/s, the least angular momentum over mass and leg
     reserve_scale: Pair = keyword((0.03, 0.05), _PAIR)  # m/s
     top_speed: float = keyword(1.4, POSITIVE)  # m/s, the most in the same sense
     top_speed_scale: float = keyword(0.1, POSITIVE)  # m/s
-    last_reserve: float = keyword(0.3, number(-1, 2))  # m/s beyond what would just stop over the plan's last foot
+    last_reserve: Pair = keyword(
+        (0.3, 0.35), several(2, number(-1, 2))
+    )  # m/s beyond what would just stop over the plan's last foot
     last_scale: float = keyword(0.1, POSITIVE)  # m/s
     push_forecast: float = keyword(0.04, POSITIVE)  # s over which a push fades in the plan
 
@@ -68,13 +72,14 @@ class MpcParameters(Keywords):
     # The margins to the rules.
     torque_share: float = keyword(0.96, _SHARE)  # of the motors' limit that a plan may use
     least_support: float = keyword(0.4, _SHARE)  # of the weight that a plan keeps on the ground
-    whirl_mass: float = keyword(35.0, NON_NEGATIVE)  # N of support for each m/s² of the stance leg's whirl
-    whirl_error: float = keyword(40.0, POSITIVE)  # N
+    whirl_mass: float = keyword(58.0, NON_NEGATIVE)  # N of support for each m/s² of the stance leg's whirl
+    whirl_error: float = keyword(12.0, POSITIVE)  # N
     friction_ratio: float = keyword(0.62, POSITIVE)  # the most in a plan
     easy_ratio: float = keyword(0.3, POSITIVE)  # beyond this ratio, friction costs a little
     easy_error: float = keyword(40.0, POSITIVE)  # N
     least_knee: float = keyword(0.2, number(0, 1))  # rad
     guard_support: float = keyword(0.25, _SHARE)  # as `least_support`, for each tick's torques
+    guard_whirl_mass: float = keyword(45.0, NON_NEGATIVE)  # as `whirl_mass`, the same
     guard_ratio: float = keyword(0.68, POSITIVE)  # as `friction_ratio`, for each tick's torques
 
     # The timing, and the solver.

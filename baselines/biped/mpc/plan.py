@@ -23,6 +23,7 @@ PLAN = record(
     progress=float,  # at the first knot
     targets=(STEPS, 2),  # where each step's foot lands, from its stance foot
     on_stone=(STEPS,),  # 1 where it must land there, and 0 where only the height is given
+    ground=int,  # 0 among stones and 1 on flat ground, which picks one of each pair of the gait's parameters
     origin=(2,),  # where the first step's swing foot left the ground
     torques=(5,),  # the joints' at the last tick, after the ankle's
 )

@@ -3,7 +3,7 @@
 import math
 
 from surefoot.baselines.biped.mpc.body import POSE, locate, take_angles
-from surefoot.baselines.biped.mpc.objective import linearise_plan, usual_duration
+from surefoot.baselines.biped.mpc.objective import linearise_plan, usual_duration, usual_pitch
 from surefoot.baselines.biped.mpc.plan import DURATION, KNOT, KNOTS, STEPS, drop_step, guess_step, start_from, take_step
 from surefoot.baselines.mpc.least_squares import solve
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, WIDTH
@@ -75,10 +75,11 @@ def _replan(observation: Array, model: Record, memory: Record) -> None:
 def _read_stones(observation: Array, skipped: int, foot_x: float, tuning: Record, plan: Record, goals: Array) -> None:
     """Each step's goal, from its stance foot. Beyond the stones in view, the ground is taken to be flat."""
     x, z = (foot_x, observation[STONES + HEIGHT]) if skipped else (0.0, 0.0)
+    plan.ground = 0 if observation[STONES + WIDTH] > 0.0 else 1
     for step in range(STEPS):
         at = STONES + 3 * min(step + skipped, 1)
         plan.on_stone[step] = 1.0 if step + skipped < 2 and observation[at + WIDTH] > 0.0 else 0.0
-        goals[step, 0], goals[step, 1] = tuning.step, 0.0
+        goals[step, 0], goals[step, 1] = tuning.step[plan.ground], 0.0
         if plan.on_stone[step]:
             goals[step, 0], goals[step, 1] = observation[at + CENTRE] - x, observation[at + HEIGHT] - z
             x, z = observation[at + CENTRE], observation[at + HEIGHT]
@@ -88,9 +89,9 @@ def _read_stones(observation: Array, skipped: int, foot_x: float, tuning: Record
 @kernel
 def guess_steps(plan: Record, first: int, body: Record, tuning: Record) -> None:
     """Replace the steps from `first` on with plain guesses."""
-    pitch = tuning.pitch - tuning.counterpoise * body.links.torso_tilt
+    pitch = usual_pitch(plan, body.links, tuning)
     for step in range(first, STEPS):
-        guess_step(plan, step, usual_duration(plan.targets[step, 0], tuning), pitch, body.links)
+        guess_step(plan, step, usual_duration(plan, step, tuning), pitch, body.links)
 
 
 @kernel

@@ -18,6 +18,7 @@ from surefoot.baselines.biped.mpc.body import (
     inverse_dynamics,
     solve_mass,
     take_angles,
+    whirl,
 )
 from surefoot.baselines.biped.mpc.estimator import note_action
 from surefoot.baselines.biped.mpc.motion import change_feet
@@ -92,7 +93,8 @@ def _build(body: Record, unsure: bool, tuning: Record, work: Record) -> None:
         work.force[axis, 5] = terms.effort[ALONG + axis]
         for k in range(5):
             work.force[axis, k] = terms.gradient[ALONG + axis, ACCELERATION + k]
-    _ground_limits(problem, work.force, tuning.guard_support * weight, tuning.guard_ratio)
+    least = max(tuning.guard_support * weight, tuning.guard_whirl_mass * whirl(body.links, terms))
+    _ground_limits(problem, work.force, least, tuning.guard_ratio)
     if unsure:
         _force_on_other_foot(body, work)
         _ground_limits(problem, work.force, tuning.spare_support * weight, tuning.spare_ratio)

@@ -15,6 +15,7 @@ from surefoot.envs.core.settings import Settings
 from surefoot.evaluation.records import Row
 from surefoot.training.registry import FEEDBACK, SHARE, Axes, Axis, SystemUnit, linear, saturate
 from surefoot.training.systems.biped.coach import BipedCoach
+from surefoot.training.systems.biped.mpc_axes import MPC_AXES
 
 # The room to spare at which a margin earns its whole score.
 AMPLE_FORCE = 60.0  # N
@@ -122,4 +123,5 @@ UNIT = SystemUnit(
     _score,
     _GaitSearch,
     BipedCoach(),
+    {"mpc": MPC_AXES},
 )
