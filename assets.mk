@@ -56,8 +56,17 @@ preset-cart-cbf-clf-qp: $(INSTALLED)
 preset-cart-reciprocal: $(INSTALLED)
 	$(call tune,$(CART),robust-cbf-clf-qp($(CART_START),barrier_rate=2e4,barrier_bounds=(1500,0.5)))
 
+# mpc is tuned on the harder part of the challenge, where it still fails often enough to be ranked.
+HARDER = difficulty=(1.1,1.5)
+MPC_TASKS = $(foreach task,StonesWide StonesSteep Shove StonesCargo StonesLag Gauntlet,'Biped$(task)-v0($(HARDER),steps=10)')
+
+preset-mpc-biped: $(INSTALLED)
+	$(call tune,$(MPC_TASKS) --generations 30 --episodes 4 --population 12 --spread 0.08,mpc(preset=None))
+preset-mpc-cart: $(INSTALLED)
+	$(call tune,'SpringCartHard-v0($(HARDER))' --generations 15 --episodes 24 --population 10 --spread 0.12,mpc(preset=None))
+
 presets: $(addprefix preset-,stones stones-cbf-clf-qp stones-cbf-clf-qp-c flat flat-stiff flat-clf-qp flat-clf-qp-c \
-	cart cart-cbf-clf-qp cart-reciprocal)
+	cart cart-cbf-clf-qp cart-reciprocal mpc-biped mpc-cart)
 
 # make agent-TASK/ALGORITHM-SEED. Training resumes from its folder under runs/train.
 

@@ -14,7 +14,7 @@ from surefoot.baselines.learned.shipped import ALGORITHMS
 from surefoot.baselines.registry import CONTROLLERS
 from surefoot.envs.core.errors import unknown
 from surefoot.evaluation.policies.resolve import Resolver
-from surefoot.evaluation.rollout.sources import EnvLike, make_source
+from surefoot.evaluation.rollout.gym_source import EnvLike, make_source
 
 if TYPE_CHECKING:
     from surefoot.baselines.baseline import AnyBaseline

@@ -25,9 +25,9 @@ from surefoot.evaluation.results.folders import locked
 from surefoot.evaluation.results.journal import Journal
 from surefoot.evaluation.results.results import Results, write_results
 from surefoot.evaluation.results.summary import summarise_run
+from surefoot.evaluation.rollout.gym_source import EnvLike, make_source
 from surefoot.evaluation.rollout.metrics import Metrics, checked_metrics
 from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Episode, collect_job, run_job
-from surefoot.evaluation.rollout.sources import EnvLike, make_source
 
 
 def evaluate(

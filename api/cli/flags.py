@@ -62,7 +62,7 @@ def add_workers(parser: ArgumentParser) -> None:
 
 def source_of(arguments: Namespace) -> "EnvSource":
     """What the flags of `add_env` stand for."""
-    from surefoot.evaluation.rollout.sources import make_source
+    from surefoot.evaluation.rollout.gym_source import make_source
 
     return make_source(arguments.env, parse_assignments(arguments.set), arguments.system)
 

@@ -2,6 +2,7 @@
 
 from surefoot.baselines.cart.adaptive import AdaptiveCartModel
 from surefoot.baselines.cart.model import CartModel
+from surefoot.baselines.cart.mpc.policy import CartMpc
 from surefoot.baselines.core.features import Features
 from surefoot.baselines.registry import SystemUnit
 from surefoot.envs.core.jit import Array
@@ -25,4 +26,4 @@ def _find_starts(before: Array, now: Array, period: float) -> Array:
     return ((moved > SMALLEST_JUMP) & (explained == 0)) | ((moved > NOISY_JUMP) & (explained < moved / 4))
 
 
-UNIT = SystemUnit(CartModel, AdaptiveCartModel, CartFeatures, _find_starts)
+UNIT = SystemUnit(CartModel, AdaptiveCartModel, CartFeatures, _find_starts, CartMpc)

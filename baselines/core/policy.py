@@ -4,8 +4,8 @@ import abc
 import hashlib
 import json
 import warnings
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,9 +13,17 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.simulation import InnerLoop
+from surefoot.envs.core.simulation import InnerLoop, Simulation
 
 Stream: TypeAlias = np.random.SeedSequence | None
+Step: TypeAlias = tuple[Any, float, bool, bool, dict[str, Any]]
+
+
+class Link(NamedTuple):
+    """How a policy that takes its own steps reaches the episode: its last step, and a function that takes the next."""
+
+    last: Callable[[], Step]
+    advance: Callable[[Array], None]
 
 
 def policy_stream(seed: int | None) -> Stream:
@@ -67,6 +75,10 @@ class BatchPolicy(abc.ABC):
     def allocate(self, size: int) -> None:
         """Make `size` slots, and the buffer `actions` that `act` may fill."""
         self.actions = np.zeros((size, *(self.context.action_space.shape or ())), np.float32)
+
+    def connect(self, simulation: Simulation | None, link: Link) -> bool:
+        """Offer it the means to step the episode within `act`, as a policy's wrappers must. Returns whether it will."""
+        return False
 
     def begin(self, index: int, stream: Stream) -> None:  # noqa: B027
         """Forget a slot's last episode. `stream` seeds the policy's own random numbers."""

@@ -1,7 +1,6 @@
 """A model-predictive controller as a policy."""
 
 import abc
-import dataclasses
 from collections.abc import Mapping
 from typing import ClassVar, Self
 
@@ -29,7 +28,7 @@ def several(count: int, each: Rule) -> Rule:
 
 def tuning_type(parameters: type[Keywords]) -> np.dtype:
     """The record in which kernels find a controller's parameters."""
-    return record(**{field.name: np.shape(field.default) or float for field in dataclasses.fields(parameters)})
+    return record(**{name: np.shape(value) or float for name, value in parameters().as_dict().items()})
 
 
 class PredictivePolicy(BatchPolicy):

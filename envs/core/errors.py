@@ -51,6 +51,11 @@ def prefixed(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from error
 
 
+def is_installed(file: str | Path) -> bool:
+    """Whether a source file is in a package that was installed, and so is not the user's own."""
+    return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+
+
 def _place(error: Exception) -> str:
     """The last line that ran in the user's own files, or else in an installed package other than this one."""
     own: list[str] = []
@@ -59,7 +64,7 @@ def _place(error: Exception) -> str:
         package, path = str(frame.f_globals.get("__name__")).partition(".")[0], Path(frame.f_code.co_filename)
         if package == "surefoot" or package in sys.stdlib_module_names:
             continue
-        places = installed if {"site-packages", "dist-packages"} & set(path.parts) else own
+        places = installed if is_installed(path) else own
         places.append(f" ({path.name}, line {line})")
     return (own or installed or [""])[-1]
 

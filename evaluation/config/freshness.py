@@ -12,6 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
 
+from surefoot.envs.core.errors import is_installed
+
 Stamps: TypeAlias = dict[str, tuple[int, int] | None]
 """For each file, its time of change and its size."""
 
@@ -29,8 +31,9 @@ def _stamp(file: str) -> tuple[int, int] | None:
 
 @functools.cache
 def _is_editable(file: str) -> bool:
-    installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
-    return file.endswith(".py") and not installed and not file.startswith(sysconfig.get_path("stdlib") + os.sep)
+    return (
+        file.endswith(".py") and not is_installed(file) and not file.startswith(sysconfig.get_path("stdlib") + os.sep)
+    )
 
 
 def _own_modules() -> dict[str, ModuleType]:

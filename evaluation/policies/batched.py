@@ -11,7 +11,7 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.evaluation.policies.faults import fault_of, refuse_not_finite
-from surefoot.evaluation.policies.user import OwnCode, to_numpy
+from surefoot.evaluation.policies.user import OwnCode, action_in
 
 
 class Batched:
@@ -80,7 +80,7 @@ class BatchedPolicy(OwnCode):
 
     def _call(self, rows: Array) -> Array:
         answer = self._function(stacked(self.context.observation_space, rows) if rows.dtype == object else rows)
-        actions = np.asarray(to_numpy(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else answer))
+        actions = action_in(answer)
         shape = (len(rows), *self.actions.shape[1:])
         if actions.dtype.kind not in "fiu" or (actions.shape != shape and (*actions.shape, 1) != shape):
             raise InputError(

@@ -1,9 +1,10 @@
 """Any policy under the safety filter."""
 
-from surefoot.baselines.core.policy import BatchPolicy, Stream
+from surefoot.baselines.core.policy import BatchPolicy, Link, Stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.filter import QPFilter
 from surefoot.envs.core.jit import Array
+from surefoot.envs.core.simulation import Simulation
 from surefoot.evaluation.config.policy_spec import FILTERED
 from surefoot.evaluation.policies.fingerprint import fingerprint
 
@@ -31,6 +32,9 @@ class FilteredPolicy(BatchPolicy):
     def allocate(self, size: int) -> None:
         self.policy.allocate(size)
         self.filter.allocate(size)
+
+    def connect(self, simulation: Simulation | None, link: Link) -> bool:
+        return self.policy.connect(simulation, link)
 
     def begin(self, index: int, stream: Stream) -> None:
         self.policy.begin(index, stream)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from surefoot.baselines.baseline import Baseline, copy_policy
+from surefoot.envs.core.errors import is_installed
 
 _DEEPEST = 8
 """How many attributes, entries or closures are followed in a row."""
@@ -64,9 +65,7 @@ def _is_users(thing: object) -> bool:
     module = str(
         getattr(thing if inspect.isroutine(thing) or isinstance(thing, type) else type(thing), "__module__", "")
     )
-    installed = {"site-packages", "dist-packages"} & set(
-        Path(getattr(sys.modules.get(module), "__file__", None) or "").parts
-    )
+    installed = is_installed(getattr(sys.modules.get(module), "__file__", None) or "")
     return not installed and module.partition(".")[0] not in {"surefoot", *sys.stdlib_module_names}
 
 

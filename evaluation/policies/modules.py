@@ -14,7 +14,7 @@ from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.evaluation.policies.batched import BatchedPolicy, stacked
-from surefoot.evaluation.policies.user import UserPolicy, second_parameter, to_numpy
+from surefoot.evaluation.policies.user import UserPolicy, action_in, is_pair, second_parameter
 
 ROWS = 64
 """A module always gets this many rows. Its rounding depends on the number, and a result must not."""
@@ -70,17 +70,13 @@ class _Caller:
     def on_batch_of_one(self, observation: Any, state: Any = None) -> Any:
         rows = observation[None] if isinstance(observation, np.ndarray) else stacked(self._space, [observation])
         answer = self.on_one(rows, state)
-        return (answer[0][0], answer[1]) if isinstance(answer, tuple) and len(answer) == 2 else _action(answer)[0]
+        return (answer[0][0], answer[1]) if is_pair(answer) else action_in(answer)[0]
 
     def on_batch(self, observations: Array) -> Array:
         count = len(observations)
         padded = observations.take(np.arange(count + -count % ROWS), axis=0, mode="clip")
-        parts = [_action(self.on_one(padded[first : first + ROWS])) for first in range(0, count, ROWS)]
+        parts = [action_in(self.on_one(padded[first : first + ROWS])) for first in range(0, count, ROWS)]
         return np.concatenate(parts)[:count]
-
-
-def _action(answer: Any) -> Array:
-    return np.asarray(to_numpy(answer[0] if isinstance(answer, tuple) and len(answer) == 2 else answer))
 
 
 def module_policy(module: Any, context: EnvContext) -> BatchPolicy:
@@ -100,10 +96,8 @@ def module_policy(module: Any, context: EnvContext) -> BatchPolicy:
             return BatchedPolicy(module, context, caller.on_batch)
     for way in ("on_batch_of_one", "on_one", "on_array"):
         try:
-            if (found := _first_action(module, space, way, samples[0]).shape) in (
-                shape,
-                () if shape == (1,) else shape,
-            ):
+            found = _first_action(module, space, way, samples[0]).shape
+            if found == shape or (found, shape) == ((), (1,)):
                 return UserPolicy(module, context, getattr(caller, way))
             errors.append(f"returned shape {found}, not {shape}")
         except Exception as error:
@@ -121,7 +115,7 @@ def _copied(module: Any) -> Any:
 def _first_action(module: Any, space: gym.Space[Any], way: str, observation: Any) -> Array:
     with contextlib.suppress(AttributeError, TypeError):
         (module := _copied(module)).reset()
-    return _action(getattr(_Caller(module, space), way)(observation))
+    return action_in(getattr(_Caller(module, space), way)(observation))
 
 
 def _is_row_wise(trial: _Caller, samples: Array, shape: tuple[int, ...] | None) -> bool:

@@ -148,7 +148,7 @@ class UserPolicy(OwnCode):
         else:
             answer = self._function(observation)
         self._first = False
-        if isinstance(answer, tuple) and len(answer) == 2 and (self._predicts or not self._is_one_action(answer)):
+        if is_pair(answer) and (self._predicts or not self._is_one_action(answer)):
             answer, self._state = answer
         return to_numpy(answer)
 
@@ -157,6 +157,16 @@ class UserPolicy(OwnCode):
         if isinstance(self.context.action_space, gym.spaces.Tuple):
             return not isinstance(pair[0], tuple)
         return self._shape[:1] == (2,) and np.shape(to_numpy(pair[0])) == self._shape[1:]
+
+
+def is_pair(answer: object) -> bool:
+    """Whether a policy's answer has the form (action, state)."""
+    return isinstance(answer, tuple) and len(answer) == 2
+
+
+def action_in(answer: Any) -> Array:
+    """A policy's answer as an array, without any state."""
+    return np.asarray(to_numpy(answer[0] if is_pair(answer) else answer))
 
 
 def to_numpy(value: Any) -> Any:

@@ -4,14 +4,14 @@ import contextlib
 import copy
 import hashlib
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.policy import BatchPolicy, Stream
+from surefoot.baselines.core.policy import BatchPolicy, Link, Step, Stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.core.wrappers import layers_of, statistics_frozen
 from surefoot.envs.core.errors import InputError, RunError, blaming
@@ -25,7 +25,6 @@ from surefoot.evaluation.policies.fingerprint import fingerprint, source_of
 MOST_IDLE_STEPS = 10_000
 """A wrapper may take this many steps in a row without stepping the environment."""
 _HIDDEN = "A policy's wrappers may not read the true plant, so they get no {}."
-Step: TypeAlias = tuple[Any, float, bool, bool, dict[str, Any]]
 
 
 class PublicInfo(dict[str, Any]):
@@ -40,13 +39,6 @@ class PublicInfo(dict[str, Any]):
         if key in self.hidden:
             warnings.warn(_HIDDEN.format(f"info[{key!r}]"), stacklevel=2)
         return super().get(key, default)
-
-
-class Link(NamedTuple):
-    """How the wrappers reach the episode: its last step, and a function that takes the next."""
-
-    last: Callable[[], Step]
-    advance: Callable[[Array], None]
 
 
 class PolicyView(gym.Env[Any, Any]):
@@ -122,12 +114,16 @@ class WrappedPolicy(BatchPolicy):
             self.origin = policy.origin | {"wrapper": name}
         self._connection: tuple[PolicyView, gym.Env[Any, Any], contextlib.ExitStack] | None = None
 
-    def connect(self, simulation: Simulation | None, link: Link) -> None:
+    def connect(self, simulation: Simulation | None, link: Link) -> bool:
         """Build the wrappers, which last until the slots are dropped."""
-        view, held = PolicyView(self.context, simulation, link), contextlib.ExitStack()
+        view, held = (
+            PolicyView(self.context, simulation if self.context.nominal else None, link),
+            contextlib.ExitStack(),
+        )
         env = held.enter_context(contextlib.closing(apply_wrappers(self._wrappers, view)))
         held.enter_context(statistics_frozen(env))
         self._connection = view, env, held
+        return True
 
     def use_one_rate(self) -> None:
         self.policy.use_one_rate()

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surefoot.baselines.core.policy import BatchPolicy, policy_stream
+from surefoot.baselines.core.policy import BatchPolicy, Link, Step, policy_stream
 from surefoot.envs.core.jit import Array, Record
 from surefoot.envs.core.simulation import InnerLoop
 from surefoot.evaluation.policies.faults import PolicyFault
-from surefoot.evaluation.policies.filtered import FilteredPolicy
-from surefoot.evaluation.policies.wrapped import Link, Step, WrappedPolicy
 from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.batch import Display
 from surefoot.evaluation.rollout.metrics import Metrics, measure
@@ -123,13 +121,7 @@ class Rollout:
         self._monitor = watched and Monitor(watched, env, job.survey)
         self._held = contextlib.ExitStack()
         self._held.enter_context(env.frozen())
-        chooser = policy
-        while isinstance(chooser, FilteredPolicy):
-            chooser = chooser.policy
-        self._steps_itself = isinstance(chooser, WrappedPolicy)
-        if isinstance(chooser, WrappedPolicy):
-            simulation = env.simulation if chooser.context.nominal else None
-            chooser.connect(simulation, Link(self._last_step, self._advance_untimed))
+        self._steps_itself = policy.connect(env.simulation, Link(self._last_step, self._advance_untimed))
 
         if job.source.native:  # load compiled code before the clock runs
             if policy.batched:

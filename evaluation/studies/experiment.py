@@ -5,8 +5,8 @@ from pathlib import Path
 from surefoot.envs.core.errors import prefixed
 from surefoot.evaluation.config.experiment_file import read_experiment
 from surefoot.evaluation.plan import Plan, episode_seeds, resolver_for
+from surefoot.evaluation.rollout.gym_source import make_source
 from surefoot.evaluation.rollout.metrics import checked_metrics
-from surefoot.evaluation.rollout.sources import make_source
 from surefoot.evaluation.studies.sweep.run import Sweep, checked_axes, plan_sweep
 
 

@@ -1,6 +1,7 @@
 """Curricula, time limits, specs and edits: each takes effect, or says that it does not."""
 
 import copy
+import functools
 import pickle
 import warnings
 from pathlib import Path
@@ -233,6 +234,11 @@ VECTOR_WRAPPERS = {
     "TransformAction": (np.negative,),
     "TransformObservation": (np.tanh,),
     "TransformReward": (np.square,),
+    "ArrayConversion": (np, np),
+    "VectorizeTransformAction": (gym.wrappers.ClipAction,),
+    "VectorizeTransformObservation": (gym.wrappers.FlattenObservation,),
+    "VectorizeTransformReward": (functools.partial(gym.wrappers.ClipReward, max_reward=0.01),),
+    "FilterObservation": (["all"],),
 }
 
 
@@ -240,7 +246,11 @@ VECTOR_WRAPPERS = {
 def test_a_vector_wrapper_gives_the_same_on_the_native_batch_as_on_separate_environments(name):
     runs = []
     for mode in (None, "sync"):
-        envs = getattr(gym.wrappers.vector, name)(vector(STONES, vectorization_mode=mode), *VECTOR_WRAPPERS[name])
+        envs = vector(STONES, vectorization_mode=mode)
+        if name == "FilterObservation":
+            parts = gym.spaces.Dict(dict.fromkeys(("all", "again"), envs.single_observation_space))
+            envs = gym.wrappers.vector.TransformObservation(envs, functools.partial(dict.fromkeys, parts), None, parts)
+        envs = getattr(gym.wrappers.vector, name)(envs, *VECTOR_WRAPPERS[name])
         envs.reset(seed=0)
         actions = np.random.default_rng(0).uniform(-1, 1, (80, 3, 4)).astype(np.float32)
         runs.append([copy.deepcopy(envs.step(each)[:4]) for each in actions])

@@ -28,10 +28,10 @@ from surefoot.evaluation.plan import resolver_for
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.results.folders import locked
 from surefoot.evaluation.results.statistics import CONFIDENCE, are_copies
+from surefoot.evaluation.rollout.gym_source import EnvLike, make_source
 from surefoot.evaluation.rollout.monitor import robust_controller
 from surefoot.evaluation.rollout.residuals import TERMS
 from surefoot.evaluation.rollout.rollout import Episode, Job, collect_job
-from surefoot.evaluation.rollout.sources import EnvLike, make_source
 from surefoot.training.calibration.covering import fit_bounds
 
 

@@ -56,7 +56,7 @@ LAST_SINKING = 0.3  # m/s of the hip, at the plan's end
 FAR = 60.0
 """A one-sided row that has this many errors to spare is left out."""
 STONE_REACH, STONE_SLOPE = 0.045, 3.0
-"""The swing foot keeps above a mound on each stone: m of level top on each side of its centre, and the flanks' slope."""
+"""The swing foot keeps above a mound on each stone: m of level top to each side, and the flanks' slope."""
 FLAT_STEPS = (0.15, 0.8)  # m
 
 WORKSPACE = record(
@@ -78,7 +78,7 @@ def linearise_plan(plan: Record, body: Record, tuning: Record, work: Record) -> 
     for i in range(problem.start, problem.end):
         problem.damping[i] = tuning.damping[min(i % KNOT // 5, 2)] ** -2
     for j in range(5):
-        work.hip[j] = body.links.swing_foot[j] if j == STANCE_THIGH or j == STANCE_SHIN else 0.0
+        work.hip[j] = body.links.swing_foot[j] if STANCE_THIGH <= j <= STANCE_SHIN else 0.0
 
     time, foot_x, foot_share = 0.0, 0.0, 0.0
     for knot in range(plan.first, STEPS * KNOTS):

@@ -103,6 +103,20 @@ def test_a_worker_with_another_mujoco_is_reported(tmp_path):
         evaluate(CART, "zero", 1, cluster=address)
 
 
+def test_a_worker_that_holds_the_old_code_of_a_module_is_reported(tmp_path):
+    (source := tmp_path / "shared_gain.py").write_text("GAIN = 3\n")
+
+    def policy(observation):
+        return [__import__("shared_gain").GAIN * (0.008 - observation[0])]
+
+    with cluster_in(tmp_path, 1, PYTHONPATH=str(tmp_path)) as (address, _):
+        first, again = (untimed(evaluate(CART, policy, 1, cluster=address)) for _ in range(2))
+        assert first == again and first[0]["outcome"] != "policy_error"
+        source.write_text("GAIN = 30\n")
+        with pytest.raises(surefoot.InputError, match=r"holds the old code of .*shared_gain\.py\. Restart it"):
+            evaluate(CART, policy, 1, cluster=address)
+
+
 def test_a_scheduler_that_has_gone_is_named(tmp_path, monkeypatch, capsys):
     with cluster_in(tmp_path, 0) as (address, _):
         monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.5)

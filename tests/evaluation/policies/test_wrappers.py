@@ -7,6 +7,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers as w
 from helpers import SPIN, evaluate, make, play, untimed
 from stable_baselines3 import PPO
@@ -26,6 +27,7 @@ def trained_statistics(env):
 
 
 WRAPPERS = {
+    "ArrayConversion": lambda env: w.ArrayConversion(env, np, torch),
     "Autoreset": w.Autoreset,
     "ClipAction": w.ClipAction,
     "ClipReward": lambda env: w.ClipReward(env, 0, 0.01),

@@ -4,7 +4,7 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.cart.episode import LIMIT
 from surefoot.envs.core.settings import Settings
 from surefoot.evaluation.records import Row
-from surefoot.training.registry import FEEDBACK, SHARE, Axes, Axis, SystemUnit, saturate
+from surefoot.training.registry import FEEDBACK, SHARE, Axes, Axis, SystemUnit, linear, saturate
 from surefoot.training.systems.cart.coach import CartCoach
 
 AMPLE_GAP = 0.0003  # m between the cart and its limit, at which the margin earns its whole score
@@ -16,6 +16,17 @@ _AXES: dict[str, Axes] = {
     "barrier_rate": Axis(3, 1e6),
     "barrier_margin": Axis(1e-5, 3e-3),
     "barrier_bounds": [Axis(0.1, 1e5), SHARE],
+}
+_MPC_AXES: dict[str, Axes] = {
+    "drift": [Axis(2e-4, 0.02), Axis(0.005, 1), Axis(0.2, 30)],
+    "wave_drift": Axis(0.5, 100),
+    "target": linear(0.007, 0.009),
+    "trust": Axis(0.15, 2),
+    "force_scale": Axis(1, 30),
+    "force_step": Axis(2, 50),
+    "margin": linear(0.0002, 0.002),
+    "force_share": linear(0.7, 1),
+    "settling_margin": linear(0, 0.0006),
 }
 
 
@@ -37,4 +48,4 @@ def _score(row: Row, settings: Settings) -> float:
     return float(row["success"] + closeness + 0.5 * saturate((row["min_margin"] or 0) / AMPLE_GAP))
 
 
-UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=CartCoach())
+UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=CartCoach(), own_axes={"mpc": _MPC_AXES})
