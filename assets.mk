@@ -97,9 +97,15 @@ ENTRANTS_biped = robust-cbf-clf-qp-rc robust-cbf-clf-qp-rc(gait=library) cbf-clf
 	robust-clf-qp-rc robust-clf-qp-c clf-qp-c
 ENTRANTS_cart = sac(seed=0) sac(seed=1) sac(seed=2)
 
-challenge-scores: challenge-biped challenge-cart
+# $(call score,SYSTEM,POLICIES). Each group of entrants has a file of its own, so that it can be scored again alone.
+define score
+$(SUREFOOT) challenge --system $(1) $(foreach policy,$(2),--policy '$(policy)') \
+	--out runs/challenge/$(@:challenge-%=%) $(WORKERS)
+cp runs/challenge/$(@:challenge-%=%)/challenge.json assets/challenge/$(@:challenge-%=%).json
+endef
+
+challenge-scores: $(addprefix challenge-,biped cart biped-mpc cart-mpc)
 challenge-biped challenge-cart: challenge-%: $(INSTALLED)
-	$(SUREFOOT) challenge --system $* $(foreach policy,$(ENTRANTS) $(ENTRANTS_$*),--policy '$(policy)') \
-		--out runs/challenge/$* $(WORKERS)
-	mkdir -p assets/challenge
-	cp runs/challenge/$*/challenge.json assets/challenge/$*.json
+	$(call score,$*,$(ENTRANTS) $(ENTRANTS_$*))
+challenge-biped-mpc challenge-cart-mpc: challenge-%-mpc: $(INSTALLED)
+	$(call score,$*,mpc)

@@ -41,7 +41,7 @@ def make_baseline(
 
     Returns:
         A policy with `predict` and `reset`. A QP controller also has `parameters`, `diagnostics`, `estimates`,
-        `problem` and `set_bounds`, and a trained agent has `about`.
+        `problem` and `set_bounds`, `mpc` has `parameters` and `estimates`, and a trained agent has `about`.
 
     Raises:
         InputError: For an unknown name or parameter, or a baseline that does not work on that environment.

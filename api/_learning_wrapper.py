@@ -30,16 +30,26 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
         history: How many earlier steps to show. Each adds the action taken and the features before it, latest first.
         averages: Spans in steps. Each adds a running average of the action and the features over about that span.
         extended: Whether to add the features that the generalist agents have, such as the second stone's height.
-        residual: A model-based baseline, as for `--policy`, to whose action the learner's is added.
+        residual: A QP controller, as for `--policy`, to whose action the learner's is added.
         residual_scale: The share of the actuators' limit that an action of 1 then adds.
 
     Raises:
         InputError: For a bad argument, or an environment that is not a task with its own spaces.
     """
 
-    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
+    def __new__(
+        cls,
+        env: Any = None,
+        history: int = 0,
+        *,
+        averages: Sequence[float] = (),
+        extended: bool = False,
+        residual: str | None = None,
+        residual_scale: float = 0.2,
+    ) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return VectorLearningWrapper(env, _make_layer(env, *arguments, **keywords))
+            view = View(history, averages, extended)
+            return VectorLearningWrapper(env, _make_layer(env, view, residual, residual_scale))
         return super().__new__(cls)
 
     def __init__(
@@ -52,16 +62,10 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
         residual: str | None = None,
         residual_scale: float = 0.2,
     ):
-        self._layer = _make_layer(
-            env, history, averages=averages, extended=extended, residual=residual, residual_scale=residual_scale
-        )
+        view = View(history, averages, extended)
+        self._layer = _make_layer(env, view, residual, residual_scale)
         gym.utils.RecordConstructorArgs.__init__(
-            self,
-            history=int(history),
-            averages=list(map(float, averages)),
-            extended=bool(extended),
-            residual=residual and str(residual),
-            residual_scale=float(residual_scale),
+            self, **view.as_dict(), residual=residual and str(residual), residual_scale=float(residual_scale)
         )
         gym.Wrapper.__init__(self, env)
         self.observation_space, self.action_space = self._layer.observation_space, self._layer.action_space
@@ -76,9 +80,7 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
         return self._layer.advance(observation)[0], reward, terminated != finished, truncated or finished, info
 
 
-def _make_layer(
-    env: Any, history: int = 0, *, residual: str | None = None, residual_scale: float = 0.2, **view: object
-) -> LearningLayer:
+def _make_layer(env: Any, view: View, residual: str | None, residual_scale: float) -> LearningLayer:
     if (task := find_task(env)) is None:
         raise InputError(f"LearningWrapper needs a Gymnasium environment of one of Surefoot's tasks, not {env!r}.")
     if task.alteration:
@@ -89,4 +91,4 @@ def _make_layer(
             raise InputError("A residual baseline cannot run inside a SyncVectorEnv or AsyncVectorEnv. Wrap each.")
         name, overrides = PolicySpec.of(residual).controller()
         about = describe_residual(name, task.context, overrides, scale)
-    return LearningLayer(task.context, getattr(env, "num_envs", 1), View.parse(view | {"history": history}), about)
+    return LearningLayer(task.context, getattr(env, "num_envs", 1), view, about)

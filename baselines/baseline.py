@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from surefoot.baselines.core.policy import BatchPolicy, policy_stream
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.agent import AgentPolicy
+from surefoot.baselines.mpc.policy import PredictivePolicy
 from surefoot.baselines.qp.diagnostics import Diagnostics
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.registry import SYSTEMS
@@ -97,6 +98,14 @@ class TunedBaseline(Baseline):
         """Every gain and bound in force, as `make_baseline` takes them."""
         return self._policy.parameters
 
+    def _stepped(self) -> BatchPolicy:
+        if not len(self._ids):
+            raise InputError("There has been no step since the last reset. Call predict first.")
+        return self._policy
+
+    def _of_rows(self, columns: dict[str, Any]) -> dict[str, Any]:
+        return {name: rows[0] if self._single else rows for name, rows in columns.items()}
+
 
 class QPBaseline(TunedBaseline):
     """A QP controller, or `io-pd`. What describes the last step raises `InputError` before the first."""
@@ -110,8 +119,7 @@ class QPBaseline(TunedBaseline):
     @property
     def estimates(self) -> dict[str, Any]:
         """The adaptive controller's `load` in kg, `force` in N and, on the biped, `load_offset` in m."""
-        estimates = (policy := self._after_a_step()).model.estimates(policy.memories)
-        return {name: rows[0] if self._single else rows for name, rows in estimates.items()}
+        return self._of_rows((policy := self._after_a_step()).model.estimates(policy.memories))
 
     def problem(self, index: int = 0) -> qpsolvers.Problem:
         """The QP of a row's last step, in x = (μ, δ), before any loosening, under the present bounds."""
@@ -126,9 +134,17 @@ class QPBaseline(TunedBaseline):
         policy.update(bounds)
 
     def _after_a_step(self) -> QPPolicy:
-        if not len(self._ids):
-            raise InputError("There has been no step since the last reset. Call predict first.")
-        return cast(QPPolicy, self._policy)
+        return cast(QPPolicy, self._stepped())
+
+
+class PredictiveBaseline(TunedBaseline):
+    """The model-predictive controller. What it has found out raises `InputError` before the first step."""
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        """What it believes of the plant, under the names of the task's keywords, and its count of `solver_failures`."""
+        policy = cast(PredictivePolicy, self._stepped())
+        return self._of_rows(policy.estimates() | {"solver_failures": policy.memories["failures"].copy()})
 
 
 class AgentBaseline(Baseline):
@@ -148,7 +164,7 @@ if TYPE_CHECKING:
 
 def as_baseline(policy: BatchPolicy, called_hz: float | None = None) -> "AnyBaseline":
     """Wrap a policy for a user's own loop, which calls it at that rate or else at its own."""
-    kinds = ((QPPolicy, QPBaseline), (AgentPolicy, AgentBaseline))
+    kinds = ((QPPolicy, QPBaseline), (PredictivePolicy, PredictiveBaseline), (AgentPolicy, AgentBaseline))
     plain = TunedBaseline if policy.parameters else Baseline
     facade = next((facade for kind, facade in kinds if isinstance(policy, kind)), plain)
     return cast("AnyBaseline", facade(policy, called_hz))

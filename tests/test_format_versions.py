@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import pytest
 from helpers import STORED, evaluate, untimed
 
 import surefoot
@@ -110,3 +111,24 @@ def test_a_training_run(tmp_path):
     assert main(["train", CART, *flags.split(), f"--out={folder}"]) == 0
     assert surefoot.make_baseline(folder, CART).about["steps"] == 96
     assert (folder / "curve.csv").read_bytes().startswith((STORED / "training-1" / "curve.csv").read_bytes())
+
+
+GENERALIST = "--algo ppo-generalist --option envs=2 width=4 rollout=16 batch_size=32 history=1 averages=[5]"
+
+
+def test_an_agent_with_a_memory():
+    policy = surefoot.make_baseline(STORED / "agent-2.npz", CART)
+    assert policy.about["view"] == {"history": 1, "averages": [5], "extended": True}
+    with np.load(STORED / "agent-2.npz") as stored:
+        values = np.array([-2, 1, 0, -2, 1, 0, -2, 1])  # the features of the observation below, in each block
+        for layer in range(3):
+            values = values @ stored[f"weights{layer}"] + stored[f"biases{layer}"]
+            values = values.clip(0 if layer < 2 else -1)
+    assert policy.predict([0.0025, 0.05])[0] == pytest.approx(values, rel=1e-4) and values[0] != 0
+
+
+def test_a_generalist_s_training_run(tmp_path):
+    folder = copied("checkpoint-1", tmp_path / "agent")
+    assert main(["train", "cart", *GENERALIST.split(), "--steps=96", f"--out={folder}"]) == 0
+    assert surefoot.make_baseline(folder, CART).about["steps"] == 96
+    assert (folder / "curve.csv").read_bytes().startswith((STORED / "checkpoint-1" / "curve.csv").read_bytes())

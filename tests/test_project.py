@@ -15,6 +15,7 @@ from surefoot.baselines.biped.parameters import AdaptiveBipedParameters, BipedPa
 from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.cart.settings import CartSettings
 from surefoot.evaluation.studies.experiment import plan_experiment
+from surefoot.training.generalist.recipe import ConstrainedRecipe
 from surefoot.training.rl.recipes import LagrangianRecipe, ResidualRecipe, SacRecipe
 
 LAYERS = ["assets", "envs", "baselines", "evaluation", "training", "api"]
@@ -94,6 +95,7 @@ def test_a_user_s_script_passes_strict_type_checking_and_its_mistakes_do_not(tmp
         "docs/rl.md",
         "docs/own-systems.md",
         "docs/adaptive.md",
+        "docs/mpc.md",
     ],
 )
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
@@ -109,7 +111,7 @@ def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
         *(("tasks", keywords) for keywords in (BipedSettings, CartSettings)),
         *(("controllers", keywords) for keywords in (BipedParameters, GaitDesign)),
         ("adaptive", AdaptiveBipedParameters),
-        *(("rl", keywords) for keywords in (SacRecipe, LagrangianRecipe, ResidualRecipe)),
+        *(("rl", keywords) for keywords in (SacRecipe, LagrangianRecipe, ResidualRecipe, ConstrainedRecipe)),
     ],
 )
 def test_every_keyword_is_documented(page, keywords):

@@ -1,16 +1,26 @@
-"""Train an agent with stable-baselines3."""
+"""Train an agent on a task, or a generalist on all of a system's challenge tasks."""
 
+import functools
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from surefoot.cli import flags
-from surefoot.envs.core.errors import import_extra
+from surefoot.envs.core.errors import InputError, import_extra
 from surefoot.evaluation.config.parsing import parse_assignments
+from surefoot.evaluation.records import Row
+
+Training = Callable[[float, Path], list[Row]]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     flags.add_env(parser)
-    parser.add_argument("--algo", default="ppo", help="ppo (the default), sac, ppo-lagrangian or ppo-residual")
+    parser.add_argument(
+        "--algo",
+        default="ppo",
+        help="ppo (the default), sac, ppo-lagrangian or ppo-residual; or, with a system as ENV, ppo-generalist or "
+        "ppo-lagrangian-generalist",
+    )
     parser.add_argument("--steps", type=float, required=True, metavar="N", help="in all, earlier runs included")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the run, not of an episode (default: 0)")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a run")
@@ -21,15 +31,33 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import_extra("stable_baselines3", "rl")
     from surefoot.evaluation.results.folders import locked
-    from surefoot.training.rl.plan import TrainingPlan
-    from surefoot.training.rl.run import train
+    from surefoot.training.registry import GENERALISTS
 
-    options = parse_assignments(arguments.option)
-    plan = TrainingPlan(flags.source_of(arguments), arguments.algo, arguments.seed, options, arguments.filter)
+    train = (_generalist if arguments.algo in GENERALISTS else _specialist)(
+        arguments, parse_assignments(arguments.option)
+    )
     with locked(arguments.out):
-        curve = train(plan, arguments.steps, arguments.out)
+        curve = train(arguments.steps, arguments.out)
     cost = sum(row["total_cost"] for row in curve)
     print(f"{curve[-1]['steps']:,} steps in {curve[-1]['seconds']:.0f} s, at a total cost of {cost:.4g}.")
     print(f"Learning curves: {arguments.out / 'curve.png'}")
     folder = arguments.out if len(arguments.out.parts) > 1 else f"./{arguments.out}"
     print(f"Evaluate it with: --policy {'filtered:' if arguments.filter else ''}{folder}")
+
+
+def _specialist(arguments: Namespace, options: Mapping[str, object]) -> Training:
+    from surefoot.training.rl.plan import TrainingPlan
+    from surefoot.training.rl.run import train
+
+    source = flags.source_of(arguments)
+    return functools.partial(train, TrainingPlan(source, arguments.algo, arguments.seed, options, arguments.filter))
+
+
+def _generalist(arguments: Namespace, options: Mapping[str, object]) -> Training:
+    import_extra("pytorch_optimizer", "rl")
+    from surefoot.training.generalist.plan import GeneralistPlan
+    from surefoot.training.generalist.run import train_generalist
+
+    if given := [flag for flag in ("set", "system", "filter") if getattr(arguments, flag)]:
+        raise InputError(f"{arguments.algo} learns the challenge's tasks as they are, so it takes no --{given[0]}.")
+    return functools.partial(train_generalist, GeneralistPlan(arguments.env, arguments.algo, arguments.seed, options))

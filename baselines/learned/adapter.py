@@ -29,9 +29,9 @@ class ResidualLoop:
 
 
 def describe_residual(name: str, context: EnvContext, overrides: Mapping[str, object], scale: float) -> JsonObject:
-    """What `NetworkAdapter` takes as `residual`. A baseline that is not model-based raises `InputError`."""
+    """What `NetworkAdapter` takes as `residual`. A baseline that is not a QP controller raises `InputError`."""
     if not isinstance(baseline := make_controller(name, context, overrides), QPPolicy):
-        raise InputError(f"A residual agent corrects a model-based baseline, which {name} is not.")
+        raise InputError(f"A residual agent corrects one of the QP controllers, which {name} is not.")
     return {"baseline": name, "parameters": baseline.parameters, "scale": scale}
 
 

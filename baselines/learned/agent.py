@@ -26,7 +26,7 @@ class AgentPolicy(BatchPolicy):
         super().__init__(about["algo"], context)
         self.about, self.layers = about, layers
         self.control_hz = about["control_hz"] or self.control_hz
-        view = View.parse(about.get("view", {}))
+        view = View.parse(about.get("view", {}))  # version 1 has none
         self.adapter = NetworkAdapter(context, about["residual"], view.extended)
         self.memory = Memory(view, self.adapter.inputs, self.adapter.outputs)
         self.inner_loops = [self.adapter.residual] if self.adapter.residual else []

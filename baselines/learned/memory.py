@@ -1,6 +1,7 @@
 """What a network is shown of an episode's past."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class View(Keywords):
     """The arguments of `LearningWrapper` that decide a network's inputs. An agent's file stores them."""
 
     history: int = keyword(0, integer(0, MAX_HISTORY))
-    averages: tuple[float, ...] = keyword((), _spans)
+    averages: Sequence[float] = keyword((), _spans)
     extended: bool = keyword(False, flag)
 
 

@@ -11,7 +11,7 @@ _OUTSIDE = ("outside_clf_bounds", "outside_barrier_bounds", "outside_contact_bou
 _LENGTH_METRICS = (Metric("mean duration, s", "duration"), Metric("mean length, steps", "length"))
 _QP_METRICS = (
     Metric("QP failures, mean ticks in an episode", "qp_failures"),
-    Metric("of those, the solver's own", "solver_failures"),
+    Metric("failures of the solver itself, mean in an episode", "solver_failures"),
     Metric("ticks on which the CLF's residual left its bounds, %", "outside_clf_bounds", scale=100),
     Metric("the same for a barrier's, %", "outside_barrier_bounds", scale=100),
     Metric("the same for a contact constraint's, %", "outside_contact_bounds", scale=100),

@@ -63,7 +63,10 @@ def test_evaluate_prints_a_table_and_writes_the_folder(tmp_path, capsys):
         ("train SpringCart-v0 --steps 0 --out t", "steps must be at least 1"),
         ("train SpringCart-v0 --steps 9 --out t --option widt=8", "Did you mean 'width'"),
         ("train SpringCart-v0 --steps 9 --out t --option curriculum=[(1,{})]", "less than 1"),
-        ("train SpringCart-v0 --steps 9 --out t --algo ppo-residual --option baseline=zero", "model-based baseline"),
+        (
+            "train SpringCart-v0 --steps 9 --out t --algo ppo-residual --option baseline=zero",
+            "one of the QP controllers",
+        ),
         ("evaluate BipedPush-v0 --policy ppo", "only for: BipedLoad-v0, BipedStonesLoad-v0, SpringCartRandom-v0"),
         ("benchmark --policy runs/none-*", "Nothing matches"),
         ("benchmark Biped-v0 --policy sac(task=SpringCartRandom-v0)", "made for the cart"),

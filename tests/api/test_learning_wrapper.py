@@ -50,10 +50,29 @@ def test_the_history_is_the_earlier_actions_and_features(task):
         assert row == pytest.approx(expected)
 
 
+def test_an_average_moves_toward_each_action_and_the_features_before_it():
+    env, rng = surefoot.LearningWrapper(make(STONES), 1, averages=(1, 4), extended=True), np.random.default_rng(0)
+    now, last, quick, slow = np.split(env.reset(seed=0)[0], parts := [27, 58, 89])
+    expected = np.hstack([np.zeros(4), now])
+    for action in rng.uniform(-1, 1, (9, 4)):
+        assert slow == pytest.approx(expected, abs=1e-6) and quick == pytest.approx(last, abs=1e-6)
+        expected = 0.75 * expected + 0.25 * np.hstack([action, now])
+        now, last, quick, slow = np.split(env.step(action)[0], parts)
+
+
+def test_the_extended_features_follow_the_others_and_show_the_second_stone_s_rise():
+    stones = [(0.4, 0.05, 0.04), (0.8, -0.07, 0.04)]
+    plain, extended = (surefoot.LearningWrapper(make(STONES, stones=stones), extended=more) for more in (False, True))
+    assert extended.reset(seed=0)[0] == pytest.approx([*plain.reset(seed=0)[0], 1, 0, -1.2], abs=1e-6)
+    assert surefoot.LearningWrapper(make("Biped-v0"), extended=True).reset(seed=0)[0][24:].tolist() == [-1, 2, 0]
+    with pytest.raises(surefoot.InputError, match="averages must be a list of spans"):
+        surefoot.LearningWrapper(make(STONES), averages=5)
+
+
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.parametrize(("kind", "residual"), [(None, None), (None, "clf-qp-c"), ("sync", None)])
 def test_the_vector_wrapper_equals_one_around_each_environment(mode, kind, residual):
-    wrapper = functools.partial(surefoot.LearningWrapper, history=2, residual=residual)
+    wrapper = functools.partial(surefoot.LearningWrapper, history=2, averages=[3], extended=True, residual=residual)
     batch = functools.partial(gym.make_vec, "surefoot/BipedLoad-v0", 3, steps=1)
     separate = {"vectorization_mode": "sync", "vector_kwargs": {"autoreset_mode": mode}}
     runs = []

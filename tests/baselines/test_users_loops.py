@@ -17,6 +17,8 @@ TASKS = [
     ("SpringCartHard-v0", ADAPTIVE, {"max_episode_steps": 120, "position_noise": 1e-4, "difficulty": 0.5}),
     ("SpringCartRandom-v0", ADAPTIVE, {"max_episode_steps": 120, "velocity_noise": 0.02}),
     ("BipedStonesLoad-v0", ADAPTIVE, {"steps": 1, "control_hz": 1000, "position_noise": 0.001}),
+    ("SpringCartHard-v0", "mpc", {"max_episode_steps": 40}),
+    ("BipedStonesLag-v0", "mpc", {"steps": 1, "control_hz": 500}),
     ("BipedStonesLoad-v0", "robust-cbf-clf-qp-rc", {"steps": 1, "control_hz": 1000}),
 ]
 

@@ -43,6 +43,7 @@ class Arena:
     """Slots are in the order of the tasks, `size` for each.
 
     Attributes:
+        sizes: As `Learner` takes them.
         endings: The episodes that have finished. Whoever reads them may clear the list.
     """
 
@@ -57,8 +58,7 @@ class Arena:
         self._ended, self._costs, self._until = np.zeros(slots, bool), np.zeros(slots), np.zeros(slots)
         self._hidden = np.zeros((slots, len(coach.truth(self._envs[0].unwrapped.scenarios[0], 0)[0])))
         self._truths = self._reveal(np.zeros(slots))
-        self.sizes = self._inputs.shape[1], self._truths.shape[1], self._envs[0].single_action_space.shape[0]
-        """Of the actor's inputs, the critic's further inputs and the outputs."""
+        self.sizes = self._inputs.shape[1], self._truths.shape[1], int(self._envs[0].single_action_space.shape[0])
         self.endings: list[Ending] = []
 
     def set_keywords(self, keywords: Mapping[str, JsonObject]) -> None:

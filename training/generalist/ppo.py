@@ -51,11 +51,15 @@ def _network(inputs: int, outputs: int, recipe: GeneralistRecipe) -> nn.Sequenti
 
 
 class Learner(nn.Module):
-    """An actor with Gaussian exploration, a critic, and their optimisers. It draws from torch's own generator."""
+    """An actor with Gaussian exploration, a critic, and their optimiser. It draws from torch's own generator.
 
-    def __init__(self, inputs: int, truths: int, outputs: int, recipe: GeneralistRecipe):
+    Args:
+        sizes: Of the actor's inputs, the critic's further inputs and the outputs.
+    """
+
+    def __init__(self, sizes: tuple[int, int, int], recipe: GeneralistRecipe):
         super().__init__()
-        self._recipe = recipe
+        self.sizes, self._recipe, (inputs, truths, outputs) = sizes, recipe, sizes
         self.actor, self.critic = _network(inputs, outputs, recipe), _network(inputs + truths, len(UNITS), recipe)
         self.log_noise = nn.Parameter(torch.full((outputs,), math.log(recipe.first_noise)))
         groups = [{"params": [*self.actor.parameters(), self.log_noise]}, {"params": list(self.critic.parameters())}]

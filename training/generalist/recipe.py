@@ -7,11 +7,12 @@ from typing import NamedTuple
 from surefoot.baselines.learned.memory import View
 from surefoot.envs.core.keywords import POSITIVE, Range, choice, flag, integer, keyword, number, uncertain
 from surefoot.envs.core.settings import MAX_DIFFICULTY
+from surefoot.training.registry import GENERALISTS
 
 FIRST_PRICE = 1.0
 FIRST_SEVERITY = 0.01
-LAST_PACE = 0.1
-"""The share of the first learning rates that is left at the end."""
+SLOWING_SHARE, LAST_PACE = 0.4, 0.1
+"""Over that last share of the steps, the learning rates fall to this share of their first values."""
 
 
 class Lesson(NamedTuple):
@@ -34,7 +35,7 @@ class Lesson(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class GeneralistRecipe(View):
-    """docs/generalists.md gives each option's meaning."""
+    """docs/rl.md gives each option's meaning."""
 
     extended: bool = keyword(True, flag)
     envs: int = keyword(96, integer(1, 100_000))
@@ -52,7 +53,7 @@ class GeneralistRecipe(View):
     last_noise: float = keyword(0.05, POSITIVE)
     warm_up: float = keyword(1.2e6, POSITIVE)
     ramp: float = keyword(5e6, POSITIVE)
-    difficulty: Range = keyword((0.2, MAX_DIFFICULTY), uncertain(number(0, MAX_DIFFICULTY)))
+    difficulty: Range = keyword((0.7, MAX_DIFFICULTY), uncertain(number(0, MAX_DIFFICULTY)))
     quick_share: float = keyword(0.65, number(0, 1))
     severity: float = keyword(0.4, number(0, 1, above=True))
     price: float = keyword(20.0, POSITIVE)
@@ -71,7 +72,7 @@ class GeneralistRecipe(View):
             severity=FIRST_SEVERITY * (self.severity / FIRST_SEVERITY) ** risen,
             price=FIRST_PRICE * (self.price / FIRST_PRICE) ** risen,
             noise=self.first_noise * (self.last_noise / self.first_noise) ** progress,
-            pace=min(1, LAST_PACE + (1 - LAST_PACE) * (1 - progress) / 0.4),
+            pace=min(1, LAST_PACE + (1 - LAST_PACE) * (1 - progress) / SLOWING_SHARE),
         )
 
 
@@ -89,4 +90,4 @@ class ConstrainedRecipe(GeneralistRecipe):
         return min(max(multiplier * math.exp(self.multiplier_rate * excess), FIRST_PRICE), ceiling)
 
 
-RECIPES = {"ppo-generalist": GeneralistRecipe, "ppo-lagrangian-generalist": ConstrainedRecipe}
+RECIPES = dict(zip(GENERALISTS, (GeneralistRecipe, ConstrainedRecipe), strict=True))

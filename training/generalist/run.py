@@ -1,7 +1,6 @@
 """A generalist's training run: rounds of learning, with a checkpoint after each."""
 
 import contextlib
-import io
 import math
 import time
 from pathlib import Path
@@ -11,16 +10,16 @@ import numpy as np
 import torch
 from tqdm.auto import tqdm
 
-from surefoot.baselines.core.storage import write_whole
 from surefoot.envs.core.keywords import integer
 from surefoot.evaluation.records import Row
 from surefoot.training.generalist.arena import Arena, Ending
+from surefoot.training.generalist.checkpoint import load_checkpoint, save_checkpoint
+from surefoot.training.generalist.curves import write_curves
 from surefoot.training.generalist.plan import GeneralistPlan
 from surefoot.training.generalist.ppo import Learner
 from surefoot.training.generalist.recipe import FIRST_PRICE, ConstrainedRecipe, Lesson
-from surefoot.training.run_folder import claim_folder, one_thread, write_products
+from surefoot.training.run_folder import one_thread
 
-CHECKPOINT = "checkpoint.pt"
 ROUNDS, LONGEST_ROUND = 50, 250_000  # steps
 
 
@@ -29,10 +28,9 @@ def train_generalist(plan: GeneralistPlan, steps: float, out: Path) -> list[Row]
     recipe, steps = plan.recipe, integer(1)("steps", steps)
     unit = len(plan.tasks) * recipe.envs * recipe.rollout
     updates = math.ceil(min(steps / ROUNDS, LONGEST_ROUND) / unit)
-    stored = torch.load(out / CHECKPOINT, weights_only=True) if claim_folder(out, plan.about, CHECKPOINT) else {}
-    curve: list[Row] = stored.get("curve", [])
+    learner, curve = load_checkpoint(out, plan)
     last: Row = curve[-1] if curve else {"steps": 0, "seconds": 0.0}
-    learner, arena, opened_with = None, None, None
+    arena, opened_with = None, None
 
     bar = tqdm(total=steps, initial=min(last["steps"], steps), unit="step", disable=None)
     with one_thread(), torch.random.fork_rng([]), bar, contextlib.ExitStack() as open_envs:
@@ -46,10 +44,7 @@ def train_generalist(plan: GeneralistPlan, steps: float, out: Path) -> list[Row]
                 opened_with = list(map(set, keywords.values()))
                 torch.manual_seed(seed)
             arena.set_keywords(keywords)
-            if learner is None:
-                learner = Learner(*arena.sizes, recipe)
-                if stored:
-                    learner.load_state_dict(stored["learner"])
+            learner = learner or Learner(arena.sizes, recipe)
 
             prices, count = _prices(plan, last, lesson), min(updates, math.ceil((steps - done) / unit))
             cost = sum(_update(plan, arena, learner, lesson, prices) for _ in range(count))
@@ -58,11 +53,10 @@ def train_generalist(plan: GeneralistPlan, steps: float, out: Path) -> list[Row]
             last |= {"difficulty": lesson.difficulty[1], **_measure(arena.endings, prices)}
             arena.endings.clear()
             curve.append(last)
-            torch.save({"learner": learner.state_dict(), "curve": curve}, archive := io.BytesIO())
-            write_whole(out / CHECKPOINT, archive.getvalue())
-            write_products(out, plan.about, learner.layers(), curve)
+            save_checkpoint(out, plan, learner, curve)
             bar.set_postfix(success=last["success"], refresh=False)
             bar.update(min(last["steps"], steps) - done)
+    write_curves(out, plan, curve)
     return curve
 
 

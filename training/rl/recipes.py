@@ -10,7 +10,7 @@ from surefoot.baselines.learned.shipped import ALGORITHMS
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.keywords import POSITIVE, Keywords, integer, keyword, number
 from surefoot.evaluation.rollout.sources import EnvSource
-from surefoot.training.registry import SYSTEMS
+from surefoot.training.registry import GENERALISTS, SYSTEMS
 
 
 def _text(name: str, value: object) -> str:
@@ -111,7 +111,7 @@ _GENERAL: dict[str, JsonObject] = {
 def make_recipe(algo: str, source: EnvSource, options: Mapping[str, object]) -> Recipe:
     """The shipped settings for an algorithm on a kind of task, with a user's options on top."""
     if algo not in _TYPES:
-        raise unknown("algorithm", algo, ALGORITHMS)
+        raise unknown("algorithm", algo, [*ALGORITHMS, *GENERALISTS])
     recipe = SYSTEMS[source.context.system].recipe
     shipped = (
         recipe(algo, source.settings) if recipe and source.settings else _GENERAL["sac" if algo == "sac" else "ppo"]

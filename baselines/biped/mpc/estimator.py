@@ -8,7 +8,6 @@ have foretold the measurements. That is a bank of filters which share one covari
 import math
 
 from surefoot.baselines.biped.mpc.body import (
-    ACCELERATION,
     BODY,
     FRICTION,
     LOAD,
@@ -18,30 +17,21 @@ from surefoot.baselines.biped.mpc.body import (
     RATE,
     SCALE,
     STRENGTH,
-    TERMS,
     UNKNOWNS,
     fit_body,
-    inverse_dynamics,
-    solve_mass,
-    take_angles,
 )
-from surefoot.baselines.biped.mpc.motion import MOTION, accelerate, change_feet, land, move_on
+from surefoot.baselines.biped.mpc.propagation import DELAYS, MOTION_STATES, STATES, change_stance, predict
 from surefoot.baselines.core.kalman import belief_type, forget
 from surefoot.envs.biped.dynamics import joint_index
 from surefoot.envs.biped.observation import STANCE, STEP_TIME
 from surefoot.envs.core.jit import Array, Record, kernel, record
 
-MOTION_STATES = 10
-STATES = MOTION_STATES + UNKNOWNS
 LONGEST_DELAY = 0.05  # s
-DELAYS = 52
-"""Room for the actions of that long, at 1,000 Hz."""
 DELAY_SEARCH = 1.0  # s, after which the delay stays as it was found
 NOISE_MEMORY = 500  # ticks
 _PRIORS = ((14.0, 12.0), (0.0, 3.0), (0.0, 10.0), (1.0, 0.1), (1.0, 0.12), (2.0, 4.0))
 """Each unknown's mean and standard deviation, before any measurement."""
 _RANGES = ((-3.0, 100.0), (-30.0, 30.0), (-600.0, 600.0), (0.6, 1.5), (0.4, 1.5), (0.0, 30.0))
-_PROBES = (0.01, 0.01, 0.1, 1e-3, 1e-3, 0.01)
 
 ESTIMATE = record(
     belief=belief_type(STATES),
@@ -60,16 +50,6 @@ ESTIMATE = record(
     rate_variance=float,
     samples=int,
     drift=(3,),  # recent errors in the rates of the torso and the stance leg, in standard deviations
-)
-WORKSPACE = record(
-    motion=MOTION,
-    probe=TERMS,
-    body=BODY,
-    unknowns=(UNKNOWNS,),
-    effects=(STATES, 5),  # ∂φ̈ by each state
-    motors=(5, 5),  # ∂φ̈ by each joint's action
-    rows=(5, DELAYS),
-    errors=(DELAYS,),
 )
 
 
@@ -125,10 +105,10 @@ def update_estimate(observation: Array, model: Record, estimate: Record, work: R
     belief, tuning, stance = estimate.belief, model.tuning, 0 if observation[STANCE] > 0.0 else 1
     estimate.ticks += 1
     delays = min(round(LONGEST_DELAY / model.period) + 1, DELAYS) if estimate.ticks * model.period < DELAY_SEARCH else 0
-    pressed = _predict(model, delays, estimate, work)
+    pressed = predict(model, delays, estimate, work)
     landed = stance != estimate.stance
     if landed:
-        _land(delays, tuning.impact_spread, estimate, work)
+        change_stance(delays, tuning.impact_spread, estimate, work)
     estimate.stance, estimate.step_time = stance, observation[STEP_TIME]
     unsettled = estimate.step_time < tuning.settling_time and estimate.ticks * model.period > tuning.settling_time
     drift = tuning.contact_drift if unsettled or pressed else tuning.rate_drift
@@ -148,106 +128,6 @@ def update_estimate(observation: Array, model: Record, estimate: Record, work: R
 def _read(observation: Array, stance: int, seen: Array) -> None:
     for j in range(5):
         seen[j], seen[RATE + j] = observation[joint_index(stance, j)], observation[7 + joint_index(stance, j)]
-
-
-@kernel
-def _predict(model: Record, delays: int, estimate: Record, work: Record) -> bool:
-    belief, pose, period = estimate.belief, work.motion.terms.pose, model.period
-    for j in range(MOTION_STATES):
-        pose[j] = belief.mean[j]
-    for j in range(5):  # the dynamics are taken at the tick's middle
-        pose[j], pose[ACCELERATION + j] = pose[j] + period / 2 * pose[RATE + j], 0.0
-    accelerate(estimate.body, estimate.actions[estimate.delay], estimate.stance, work.motion)
-    _linearise(model.robot, estimate, work)
-    for j in range(5):
-        pose[j] = belief.mean[j]
-    pressed = move_on(estimate.body, period, estimate.step_time, work.motion)
-    for j in range(5):
-        change = pose[RATE + j] - belief.mean[RATE + j]
-        estimate.foretold[j] = change - (pose[RATE + PARENT[j]] - belief.mean[RATE + PARENT[j]] if j else 0.0)
-    for j in range(MOTION_STATES):
-        belief.mean[j] = pose[j]
-
-    kept, covariance = math.exp(-period / model.tuning.push_time), belief.covariance
-    belief.mean[MOTION_STATES + PUSH] *= kept
-    _carry(covariance, STATES, period, kept, work)
-    for i in range(STATES):
-        for j in range(i):
-            covariance[i, j], covariance[j, i] = covariance[j, i], covariance[i, j]
-    _carry(covariance, STATES, period, kept, work)
-    for i in range(STATES):  # the fall is unstable, so any lopsidedness from rounding would grow
-        for j in range(i):
-            covariance[i, j] = covariance[j, i] = (covariance[i, j] + covariance[j, i]) / 2
-    _carry(estimate.departures, delays, period, kept, work)
-    for k in range(delays):
-        for motor in range(1, 5):
-            at = joint_index(estimate.stance, motor) - 3
-            other = period * (estimate.actions[k, at] - estimate.actions[estimate.delay, at])
-            for j in range(5):
-                estimate.departures[RATE + j, k] += other * work.motors[motor, j]
-    return pressed
-
-
-@kernel
-def _linearise(robot: Record, estimate: Record, work: Record) -> None:
-    """Fill the effects on φ̈: of the motion from the gradients, and of the unknowns by finite differences."""
-    terms, probe, body, effects = work.motion.terms, work.probe, estimate.body, work.effects
-    inverse_dynamics(body, body.push, terms)
-    for i in range(MOTION_STATES):
-        for j in range(5):
-            effects[i, j] = -terms.gradient[j, i]
-    for i in range(len(probe.pose)):
-        probe.pose[i] = terms.pose[i]
-    for i in range(UNKNOWNS):
-        for k in range(UNKNOWNS):
-            work.unknowns[k] = estimate.belief.mean[MOTION_STATES + k] + (_PROBES[i] if k == i else 0.0)
-        fit_body(robot, work.unknowns, work.body)
-        take_angles(work.body.links, probe)
-        inverse_dynamics(work.body, work.body.push, probe)
-        for j in range(5):
-            needed = terms.effort[j] * work.body.torque_limit / body.torque_limit
-            effects[MOTION_STATES + i, j] = (needed - probe.effort[j]) / _PROBES[i]
-    for i in range(STATES):
-        solve_mass(terms, effects[i])
-    for motor in range(1, 5):
-        for j in range(5):
-            work.motors[motor, j] = body.torque_limit if j == motor else 0.0
-        solve_mass(terms, work.motors[motor])
-
-
-@kernel
-def _carry(columns: Array, count: int, period: float, kept: float, work: Record) -> None:
-    """Multiply the first columns of a matrix by the linearised step."""
-    for j in range(5):
-        change = work.rows[j]
-        for k in range(count):
-            change[k] = 0.0
-        for i in range(STATES):
-            effect, row = period * work.effects[i, j], columns[i]
-            for k in range(count):
-                change[k] += effect * row[k]
-    for k in range(count):
-        columns[MOTION_STATES + PUSH, k] *= kept
-        for j in range(5):
-            columns[j, k] += period * (columns[RATE + j, k] + work.rows[j, k] / 2)
-            columns[RATE + j, k] += work.rows[j, k]
-
-
-@kernel
-def _land(delays: int, spread: float, estimate: Record, work: Record) -> None:
-    """The mean takes the rigid impact. The real one is softer, so the rates become less sure."""
-    belief = estimate.belief
-    land(estimate.body, work.motion)
-    for j in range(MOTION_STATES):
-        belief.mean[j] = work.motion.terms.pose[j]
-    for k in range(delays):
-        change_feet(estimate.departures[:, k])
-    for i in range(STATES):
-        change_feet(belief.covariance[:, i])
-    for i in range(STATES):
-        change_feet(belief.covariance[i, :])
-    for j in range(5):
-        belief.covariance[RATE + j, RATE + j] += spread**2
 
 
 @kernel

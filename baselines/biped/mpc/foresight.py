@@ -4,8 +4,8 @@ If a touchdown lies on the way there, the controller changes feet before it has 
 """
 
 from surefoot.baselines.biped.mpc.body import POSE, locate, take_angles
-from surefoot.baselines.biped.mpc.estimator import MOTION_STATES
 from surefoot.baselines.biped.mpc.motion import accelerate, land, move_on
+from surefoot.baselines.biped.mpc.propagation import MOTION_STATES
 from surefoot.envs.biped.episode import HEIGHT
 from surefoot.envs.biped.observation import STONES
 from surefoot.envs.core.jit import Array, Record, kernel

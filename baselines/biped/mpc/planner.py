@@ -3,8 +3,9 @@
 import math
 
 from surefoot.baselines.biped.mpc.body import POSE, locate, take_angles
-from surefoot.baselines.biped.mpc.objective import linearise_plan, usual_duration, usual_pitch
+from surefoot.baselines.biped.mpc.objective import linearise_plan, usual_pitch
 from surefoot.baselines.biped.mpc.plan import DURATION, KNOT, KNOTS, STEPS, drop_step, guess_step, start_from, take_step
+from surefoot.baselines.biped.mpc.touchdown import usual_duration
 from surefoot.baselines.mpc.least_squares import solve
 from surefoot.envs.biped.episode import CENTRE, HEIGHT, WIDTH
 from surefoot.envs.biped.observation import STONES
@@ -35,13 +36,8 @@ def plan_ahead(observations: Array, ids: Array, models: Array, memories: Array) 
 @kernel
 def _replan(observation: Array, model: Record, memory: Record) -> None:
     """Improve the plan from the predicted state. If the solver fails or the plan is hopeless, begin from a guess."""
-    plan, body, tuning, terms, goals = (
-        memory.plan,
-        memory.estimate.body,
-        model.tuning,
-        model.planning.terms,
-        model.goals,
-    )
+    plan, body, tuning, goals = memory.plan, memory.estimate.body, model.tuning, model.goals
+    terms = model.planning.terms
     for j in range(POSE):
         terms.pose[j] = memory.pose[j]
     take_angles(body.links, terms)
@@ -66,9 +62,8 @@ def _replan(observation: Array, model: Record, memory: Record) -> None:
         plan.knots[plan.first, j] = memory.pose[j]
     guess_steps(plan, 0, body, tuning)
     start_from(plan, memory.pose, 0.0, tuning.least_left)
-    memory.cost = improve_plan(
-        plan, goals, LANDING_ROUNDS if memory.planned else FIRST_ROUNDS, body, tuning, model.planning
-    )
+    most = LANDING_ROUNDS if memory.planned else FIRST_ROUNDS
+    memory.cost = improve_plan(plan, goals, most, body, tuning, model.planning)
 
 
 @kernel

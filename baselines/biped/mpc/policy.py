@@ -4,15 +4,15 @@ from typing import cast
 
 import numpy as np
 
-from surefoot.baselines.biped.mpc import estimator, objective, tracking
+from surefoot.baselines.biped.mpc import estimator, propagation, rows, tracking
 from surefoot.baselines.biped.mpc.body import LIGHTEST, ROBOT
-from surefoot.baselines.biped.mpc.estimator import MOTION_STATES
 from surefoot.baselines.biped.mpc.foresight import foresee
 from surefoot.baselines.biped.mpc.memory import MEMORY
 from surefoot.baselines.biped.mpc.motion import MOTION
 from surefoot.baselines.biped.mpc.parameters import TUNING, MpcParameters
 from surefoot.baselines.biped.mpc.plan import STEPS
 from surefoot.baselines.biped.mpc.planner import plan_ahead
+from surefoot.baselines.biped.mpc.propagation import MOTION_STATES
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.mpc.policy import PredictivePolicy
 from surefoot.envs.biped.model import biped_model, nominal_links
@@ -26,8 +26,8 @@ MODEL = record(
     tuning=TUNING,
     period=float,
     # The rest is scratch.
-    estimating=estimator.WORKSPACE,
-    planning=objective.WORKSPACE,
+    estimating=propagation.WORKSPACE,
+    planning=rows.WORKSPACE,
     tracking=tracking.WORKSPACE,
     future=MOTION,
     goals=(STEPS, 2),

@@ -82,10 +82,8 @@ def fill_coefficients(mean: Array, damping: float, out: Array) -> None:
     """Rows are the model's four equations, and columns the factors on x and u."""
     out[0, 0], out[0, 1] = -damping * mean[GAIN] - SECOND_DAMPING, 0.0
     out[1, 0], out[1, 1] = -mean[STIFFNESS], mean[GAIN]
-    out[2, 0], out[2, 1] = (
-        -damping * mean[STATIC_GAIN] - SECOND_DAMPING * mean[STIFFNESS] / 2,
-        SECOND_DAMPING * mean[GAIN],
-    )
+    out[2, 0] = -damping * mean[STATIC_GAIN] - SECOND_DAMPING * mean[STIFFNESS] / 2
+    out[2, 1] = SECOND_DAMPING * mean[GAIN]
     out[3, 0], out[3, 1] = 0.0, mean[STATIC_GAIN]
 
 

@@ -41,7 +41,7 @@ class MpcParameters(Keywords):
 class CartMpc(PredictivePolicy):
     """It knows the first cart's damping and the motor's limit, and assumes the frequencies of the disturbances."""
 
-    parameters_type = MpcParameters
+    parameters_type, preset = MpcParameters, "mpc-cart"
     model_type = record(
         tuning=tuning_type(MpcParameters),
         period=float,

@@ -99,5 +99,7 @@ def read_scores(path: Path) -> Scores:
 
 
 def shipped_scores(system: str) -> Scores | None:
-    """The official scores of the baselines, as `make challenge-scores` stored them."""
-    return read_scores(path) if (path := CHALLENGE / f"{system}.json").exists() else None
+    """The official scores of the baselines, from all of the system's files that `make challenge-scores` stored."""
+    runs = [read_scores(path) for path in sorted(CHALLENGE.glob(f"{system}*.json"))]
+    scores = {label: entry for run in runs for label, entry in run["scores"].items()}
+    return runs[0] | {"scores": scores} if runs else None

@@ -26,6 +26,7 @@ KEYWORDS: dict[str, Any] = {**TASKS[TASK].keywords, "control_hz": 1000}
 TICKS = 1500
 PLAIN_TICKS = 300
 CALLS = 20_000
+PREDICTIVE_TASKS = ("BipedGauntlet-v0", "SpringCartHard-v0")
 
 
 def stones_controller(name: str) -> BatchPolicy:
@@ -84,17 +85,34 @@ def _plain_loop() -> float:
 
 def one_call() -> Iterator[Pair]:
     """The slowest calls of `predict`, beside the control period."""
-    env = SingleEnv("biped", **KEYWORDS)
     for name in (POLICY, "adaptive-cbf-clf-qp"):
-        policy = as_baseline(stones_controller(name))
-        times = []
-        policy.predict(observation := env.reset(seed=0)[0])
-        for _ in range(CALLS):
-            start = time.perf_counter()
-            action, _ = policy.predict(observation)
-            times.append(time.perf_counter() - start)
-            observation, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                observation, _ = env.reset()
-        slow = float(np.quantile(times, 0.999))
+        calls, _ = _time_calls(SingleEnv("biped", **KEYWORDS), stones_controller(name), CALLS)
+        slow = float(np.quantile(calls, 0.999))
         yield Pair(f"one predict of {name}, 99.9th percentile", "the paper's period", slow, 1e-3, 0.2, True)
+
+
+def real_time() -> Iterator[Pair]:
+    """`mpc` in a plain loop on one environment: its slow calls, and the whole loop beside the time simulated."""
+    for task in PREDICTIVE_TASKS:
+        policy = make_controller("mpc", (source := TaskSource(task, {})).context, {})
+        keywords: dict[str, Any] = {**TASKS[task].keywords, "control_hz": policy.control_hz}
+        calls, tick = _time_calls(SingleEnv(source.context.system, **keywords), policy, round(40 * policy.control_hz))
+        slow, period = float(np.quantile(calls, 0.99)), 1 / policy.control_hz
+        yield Pair(f"one predict of mpc on {task}, 99th percentile", "its period", slow, period, 1, True)
+        yield Pair("a whole tick of those episodes, with the environment", "its period", tick, period, 0.2, True)
+
+
+def _time_calls(env: SingleEnv, controller: BatchPolicy, count: int) -> tuple[list[float], float]:
+    """The time of each `predict`, and the mean time of a whole tick."""
+    policy, calls = as_baseline(controller), []
+    env.step(policy.predict(env.reset(seed=0)[0])[0])  # loads the compiled code
+    policy.reset()
+    (observation, _), began = env.reset(seed=0), time.perf_counter()
+    for _ in range(count):
+        start = time.perf_counter()
+        action, _ = policy.predict(observation)
+        calls.append(time.perf_counter() - start)
+        observation, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
+            observation, _ = env.reset()
+    return calls, (time.perf_counter() - began) / count

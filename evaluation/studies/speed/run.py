@@ -16,6 +16,7 @@ MEASUREMENTS = (
     controllers.closed_loop,
     environments.beside_walker,
     controllers.one_call,
+    controllers.real_time,
     scale.two_workers,
     environments.long_course,
     environments.challenge_steps,

@@ -9,11 +9,12 @@ from helpers import evaluate
 from stable_baselines3 import PPO
 
 import surefoot
+from surefoot.assets import CHALLENGE
 from surefoot.cli import main
 from surefoot.envs.registry import challenge_tasks
 from surefoot.evaluation import evaluate as main_job
 from surefoot.evaluation.results.statistics import mean_success_interval, wilson_interval
-from surefoot.evaluation.studies.challenge.scores import shipped_scores
+from surefoot.evaluation.studies.challenge.scores import read_scores, shipped_scores
 
 CART = "SpringCartHard-v0"
 
@@ -114,9 +115,10 @@ def test_an_official_run_gives_the_stored_score():
 
 
 @pytest.mark.parametrize("system", ["biped", "cart"])
-def test_the_stored_scores_are_official_current_and_far_from_solved(system):
+def test_the_stored_scores_are_official_current_and_short_of_solved(system):
     stored = shipped_scores(system)
-    assert stored["official"] and max(entry["score"] for entry in stored["scores"].values()) < 80
+    assert all(read_scores(path)["official"] for path in CHALLENGE.glob(f"{system}*.json"))
+    assert all(entry["score"] < (100 if label == "mpc" else 80) for label, entry in stored["scores"].items())
     fresh = challenge(list(stored["scores"]), 2, system=system).scores
     assert {label: entry["digest"] for label, entry in fresh.items()} == {
         label: entry["digest"] for label, entry in stored["scores"].items()

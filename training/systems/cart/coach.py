@@ -30,6 +30,7 @@ class CartCoach(Coach):
         "first_noise": 0.15,
         "last_noise": 0.02,
         "price": 10,
+        "quick_share": 0,
     }
     info_keys = ("position", "constraint_values", "reward_effort")
 

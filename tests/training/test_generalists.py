@@ -1,0 +1,130 @@
+"""Training one network for all of a system's challenge tasks."""
+
+import csv
+import functools
+import shutil
+
+import numpy as np
+import pytest
+from helpers import evaluate, make
+
+import surefoot
+from surefoot.baselines.learned.memory import View
+from surefoot.baselines.learned.network import forward
+from surefoot.cli import main
+from surefoot.envs.registry import FIRST_TRAINING_SEED
+from surefoot.training.generalist.arena import Arena
+from surefoot.training.generalist.plan import GeneralistPlan
+from surefoot.training.generalist.ppo import advantages
+from surefoot.training.systems.biped.coach import BipedCoach
+
+TINY = ["--option", "envs=2", "width=8", "rollout=40", "batch_size=240", "warm_up=400", "ramp=400"]
+
+
+def train(system, algo, steps, folder, *more):
+    return main(["train", system, f"--algo={algo}", f"--steps={steps}", f"--out={folder}", *more])
+
+
+def curve_of(folder):
+    return list(csv.DictReader((folder / "curve.csv").read_text("utf-8").splitlines()))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("biped")
+    assert train("biped", "ppo-lagrangian-generalist", 1900, out, *TINY) == 0
+    return out
+
+
+def test_advantages_are_the_sums_that_define_them():
+    rng = np.random.default_rng(0)
+    gains, survival, values, ended = (
+        rng.random((9, 4, 2)),
+        rng.random((9, 4)),
+        rng.random((10, 4, 2)),
+        rng.random((9, 4)) < 0.2,
+    )
+    expected = np.zeros_like(gains)
+    for start, slot in np.ndindex(9, 4):
+        weight = 1
+        for step in range(start, 9):
+            kept = 0.9 * survival[step, slot]
+            expected[start, slot] += weight * (gains[step, slot] + kept * values[step + 1, slot] - values[step, slot])
+            weight *= 0.8 * kept * (not ended[step, slot])
+    assert advantages(gains, survival, values, ended, 0.9, 0.8) == pytest.approx(expected)
+
+
+def test_the_actor_sees_what_a_user_s_wrapper_gives_and_only_the_critic_sees_the_plant():
+    keywords, view = {"load_interval": 0.05, "difficulty": 1, "push_interval": 0.08}, View(2, (5,), True)
+    arena = Arena({"BipedGauntlet-v0": keywords}, 1, view, BipedCoach(), FIRST_TRAINING_SEED)
+    rollout = arena.run(lambda inputs: np.tanh(inputs[:, :4]) / 9, 20)
+    env = surefoot.LearningWrapper(make("BipedGauntlet-v0", **keywords), **view.as_dict())
+    seen, loads = env.reset(seed=FIRST_TRAINING_SEED)[0], set()
+    for inputs, truths in zip(rollout.inputs[:, 0], rollout.truths[:, 0], strict=True):
+        np.testing.assert_array_equal(inputs, seen)
+        loads.add(load := float(env.unwrapped.model.body("torso").mass[0] - 12 * env.unwrapped.scenario.mass_scale))
+        assert 15 * (truths[1] + 1) == pytest.approx(load, abs=1e-4)
+        seen = env.step(np.tanh(seen[:4]) / 9)[0]
+    assert len(loads) == 5
+
+
+def test_the_stored_agent_is_its_network_behind_the_public_wrapper(folder):
+    agent = surefoot.make_baseline(folder, "BipedShove-v0")
+    wrapper = functools.partial(surefoot.LearningWrapper, **agent.about["view"])
+    network = surefoot.wrapped(lambda inputs: forward(agent._policy.layers, inputs[None])[0], wrapper)
+    for task in ("BipedShove-v0", "BipedStonesSteep-v0"):
+        returns = [row["return"] for row in evaluate(task, [folder, network], 3, batch_size=2).episodes]
+        assert returns[:3] == pytest.approx(returns[3:], rel=1e-4)
+
+
+def test_the_curriculum_rises_and_ends_on_the_true_plant_and_failures_raise_the_multipliers(folder):
+    curve = curve_of(folder)
+    assert [(row["early"], float(row["difficulty"])) for row in curve] == [
+        ("True", 0),
+        ("True", pytest.approx(0.3)),
+        ("True", 1.5),
+        ("False", 1.5),
+    ]
+    assert max(float(value) for key, value in curve[-1].items() if key.startswith("price")) > 1
+    plan = GeneralistPlan("biped", "ppo-generalist", 0, {})
+    assert plan.keywords(plan.recipe.lesson(0, 10**7))["BipedShove-v0"] == {"difficulty": (0, 0), "contact": "rigid"}
+    assert all(each == {"difficulty": (0.7, 1.5)} for each in plan.keywords(plan.recipe.lesson(10**7, 10**7)).values())
+
+
+def test_a_run_repeats_resumes_and_restores_its_agent(folder, tmp_path):
+    assert train("biped", "ppo-lagrangian-generalist", 1900, tmp_path / "again", *TINY) == 0
+    weights = [surefoot.make_baseline(each, "Biped-v0")._policy.parameters for each in (folder, tmp_path / "again")]
+    assert weights[0] == weights[1]
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / "agent.npz").unlink()
+    assert train("biped", "ppo-lagrangian-generalist", 1900, copy, *TINY) == 0
+    assert surefoot.make_baseline(copy, "Biped-v0")._policy.parameters == weights[0]
+    assert train("biped", "ppo-lagrangian-generalist", 2400, copy, *TINY) == 0
+    assert curve_of(copy)[:-1] == curve_of(folder) and (copy / "curve.png").exists()
+
+
+def test_it_learns_to_bring_the_cart_toward_its_limit(tmp_path):
+    options = ["--option", "envs=32", "rollout=32", "batch_size=256", "width=32", "history=1", "averages=[]"]
+    assert train("cart", "ppo-generalist", 50_000, tmp_path, *options) == 0
+    rows = evaluate("SpringCartRandom-v0", tmp_path, 5).episodes
+    assert all(0.005 < row["settled_position"] < 0.012 for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["Biped-v0"], "Give biped or cart in place of Biped-v0"),
+        (["cart", "--set", "load=1"], "takes no --set"),
+        (["cart", "--option", "cost_limit=1"], "Unknown keyword 'cost_limit'"),
+        (["biped", *TINY], "differs in its algo"),
+    ],
+)
+def test_mistakes_are_named(arguments, message, folder, capsys):
+    assert train(arguments[0], "ppo-generalist", 10, folder, *arguments[1:]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_broken_checkpoint_is_named_and_kept(folder, tmp_path, capsys):
+    (path := shutil.copytree(folder, tmp_path / "copy") / "checkpoint.pt").write_bytes(b"not a checkpoint")
+    assert train("biped", "ppo-lagrangian-generalist", 2400, path.parent, *TINY) == 2
+    assert "Cannot read" in capsys.readouterr().err and path.read_bytes() == b"not a checkpoint"
