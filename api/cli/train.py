@@ -4,13 +4,14 @@ import functools
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from surefoot.cli import flags
 from surefoot.envs.core.errors import InputError, import_extra
 from surefoot.evaluation.config.parsing import parse_assignments
-from surefoot.evaluation.records import Row
 
-Training = Callable[[float, Path], list[Row]]
+Training = Callable[[float, Path], list[dict[str, Any]]]
+"""From the steps and the folder to the learning curve."""
 
 
 def add_arguments(parser: ArgumentParser) -> None:

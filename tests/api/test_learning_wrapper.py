@@ -107,7 +107,7 @@ def test_make_vec_env_takes_it():
         (lambda: surefoot.LearningWrapper(gym.make("Pendulum-v1")), "Surefoot's tasks"),
         (lambda: surefoot.LearningWrapper(gym.wrappers.FrameStackObservation(make(CART), 2)), "FrameStackObservation"),
         (lambda: surefoot.LearningWrapper(make(CART), history=-1), "history"),
-        (lambda: surefoot.LearningWrapper(make(CART), residual="zero"), "model-based"),
+        (lambda: surefoot.LearningWrapper(make(CART), residual="zero"), "QP controllers"),
         (lambda: surefoot.make_vec_env(CART, learning_wrapper={"histroy": 1}), "histroy"),
     ],
 )

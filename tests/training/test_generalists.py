@@ -103,11 +103,11 @@ def test_a_run_repeats_resumes_and_restores_its_agent(folder, tmp_path):
     assert curve_of(copy)[:-1] == curve_of(folder) and (copy / "curve.png").exists()
 
 
-def test_it_learns_to_bring_the_cart_toward_its_limit(tmp_path):
+def test_it_learns_to_hold_the_cart_short_of_its_limit(tmp_path):
     options = ["--option", "envs=32", "rollout=32", "batch_size=256", "width=32", "history=1", "averages=[]"]
     assert train("cart", "ppo-generalist", 50_000, tmp_path, *options) == 0
     rows = evaluate("SpringCartRandom-v0", tmp_path, 5).episodes
-    assert all(0.005 < row["settled_position"] < 0.012 for row in rows)
+    assert [row["outcome"] for row in rows] == ["success"] * 5
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ MODEL = record(
 class BipedMpc(PredictivePolicy):
     """A task's changed robot is its nominal model too."""
 
-    control_hz = 500
+    control_hz, preset = 500, "mpc-biped"
     parameters_type, model_type, memory_type = MpcParameters, MODEL, MEMORY
 
     def __init__(self, name: str, context: EnvContext, parameters: Keywords):

@@ -101,11 +101,7 @@ def challenge(
             holds other results.
     """
     plans = _plan(parse_policies(policies), episode_seeds(seed, episodes), system, normalization)
-    labels = next(iter(plans.values())).policies
-    digests = {
-        label: fingerprint(list(dict.fromkeys(plan.policies[label].digest() for plan in plans.values())))
-        for label in labels
-    }
+    digests = digests_of(plans)
     folder, runs = None if out is None else Path(out), {}
     with open_pool(workers, cluster) as pool, locked(folder):
         if folder:
@@ -121,6 +117,14 @@ def challenge(
         (f"On {task}, {label}", each) for task, run in runs.items() for label, each in run.summary["policies"].items()
     )
     return ChallengeResult(scores, runs)
+
+
+def digests_of(plans: Mapping[str, Plan]) -> dict[str, str]:
+    """For each label, a hash of the policies that it stands for on the tasks."""
+    return {
+        label: fingerprint(list(dict.fromkeys(plan.policies[label].digest() for plan in plans.values())))
+        for label in next(iter(plans.values())).policies
+    }
 
 
 def _plan(

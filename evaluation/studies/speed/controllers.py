@@ -27,6 +27,7 @@ TICKS = 1500
 PLAIN_TICKS = 300
 CALLS = 20_000
 PREDICTIVE_TASKS = ("BipedGauntlet-v0", "SpringCartHard-v0")
+PREDICTIVE_SECONDS = 40
 
 
 def stones_controller(name: str) -> BatchPolicy:
@@ -96,7 +97,9 @@ def real_time() -> Iterator[Pair]:
     for task in PREDICTIVE_TASKS:
         policy = make_controller("mpc", (source := TaskSource(task, {})).context, {})
         keywords: dict[str, Any] = {**TASKS[task].keywords, "control_hz": policy.control_hz}
-        calls, tick = _time_calls(SingleEnv(source.context.system, **keywords), policy, round(40 * policy.control_hz))
+        calls, tick = _time_calls(
+            SingleEnv(source.context.system, **keywords), policy, round(PREDICTIVE_SECONDS * policy.control_hz)
+        )
         slow, period = float(np.quantile(calls, 0.99)), 1 / policy.control_hz
         yield Pair(f"one predict of mpc on {task}, 99th percentile", "its period", slow, period, 1, True)
         yield Pair("a whole tick of those episodes, with the environment", "its period", tick, period, 0.2, True)

@@ -105,11 +105,10 @@ def test_it_keeps_the_strict_rules_on_the_challenge(task):
 
 
 def test_it_lets_the_cart_sway_where_holding_still_would_make_the_second_resonate():
-    resonant = {"spring": 700, "second_load": 1.4, "load": 1, "shake": 0.7, "push": 0, "action_delay": 0}
-    assert successes(evaluate("SpringCartHard-v0", ["mpc", "adaptive-cbf-clf-qp"], 3, **resonant)) == {
-        "mpc": 3,
-        "adaptive-cbf-clf-qp": 0,
-    }
+    resonant = {"spring": 1100, "second_load": 2.53, "load": 1, "shake": 0.8, "push": 0, "action_delay": 0}
+    results = evaluate("SpringCartHard-v0", ["mpc", "adaptive-cbf-clf-qp"], 3, **resonant)
+    assert successes(results) == {"mpc": 3, "adaptive-cbf-clf-qp": 0}
+    assert np.ptp(results.traces["mpc", 0]["position"][-100:]) > 0.001
 
 
 @pytest.mark.parametrize(("task", "keywords"), [("BipedGauntlet-v0", {"steps": 2}), ("SpringCartHard-v0", {})])

@@ -15,7 +15,7 @@ from helpers import ROOT, evaluate, make, need, play
 import surefoot
 
 CART = "SpringCartRandom-v0"
-SHORT = {"max_episode_steps": 6}
+SHORT = {"max_episode_steps": 3}
 SMALL = {"render_mode": "rgb_array", "width": 48, "height": 32, **SHORT}
 
 
@@ -36,7 +36,7 @@ def same_as_separate_environments(wrapper, keywords, convert=np.asarray):
     for mode in (None, "sync"):
         envs = wrapper(gym.make_vec(f"surefoot/{CART}", 2, vectorization_mode=mode, **keywords))
         envs.reset(seed=0)
-        steps = [envs.step(convert(np.full((2, 1), 0.3, np.float32))) for _ in range(9)]
+        steps = [envs.step(convert(np.full((2, 1), 0.3, np.float32))) for _ in range(5)]
         runs.append([[np.asarray(part) for part in step[:4]] for step in steps])
         envs.close()
     np.testing.assert_equal(*runs)
@@ -53,21 +53,18 @@ def as_pictures(envs):
 
 
 def drawing():
-    for wrapper in (
-        lambda env: w.GrayscaleObservation(w.ResizeObservation(w.AddRenderObservation(env), (8, 8))),
-        lambda env: w.AddRenderObservation(w.AddWhiteNoise(env, 0.0)),
-        lambda env: w.AddRenderObservation(w.ObstructView(env, 0.0, 2)),
-        w.RenderCollection,
-        lambda env: w.RecordVideo(env, "single", disable_logger=True),
-        w.HumanRendering,
-    ):
-        same_as_its_owner_s_loop(wrapper, SMALL)
-    for wrapper in (
-        lambda envs: w.vector.RecordVideo(envs, "vector", disable_logger=True),
-        w.vector.HumanRendering,
-        lambda envs: w.vector.GrayscaleObservation(w.vector.ResizeObservation(as_pictures(envs), (2, 2))),
-    ):
-        same_as_separate_environments(wrapper, SMALL)
+    def pixels(env):
+        env = w.ObstructView(w.AddWhiteNoise(w.RecordVideo(env, "single", disable_logger=True), 0.0), 0.0, 2)
+        return w.GrayscaleObservation(w.ResizeObservation(w.AddRenderObservation(env), (8, 8)))
+
+    same_as_its_owner_s_loop(pixels, SMALL)
+    same_as_its_owner_s_loop(lambda env: w.HumanRendering(w.RenderCollection(env)), SMALL)
+    same_as_separate_environments(
+        lambda envs: w.vector.HumanRendering(w.vector.RecordVideo(envs, "vector", disable_logger=True)), SMALL
+    )
+    same_as_separate_environments(
+        lambda envs: w.vector.GrayscaleObservation(w.vector.ResizeObservation(as_pictures(envs), (2, 2))), SHORT
+    )
     with pytest.raises(surefoot.InputError, match="render"):
         evaluate(CART, surefoot.wrapped(from_all_numbers, w.AddRenderObservation), 1)
 

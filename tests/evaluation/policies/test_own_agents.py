@@ -52,7 +52,7 @@ def trained(tmp_path_factory):
 
 def test_a_normalised_model_gets_the_same_returns_in_a_fresh_process(trained, tmp_path):
     folder, model = trained
-    command = ["evaluate", CART, "--policy", folder / "model.zip", "--episodes", "2", "--out", tmp_path]
+    command = ["evaluate", CART, "--policy", folder / "model.zip", "--episodes=2", "--workers=1", "--out", tmp_path]
     shown = subprocess.check_output([sys.executable, "-m", "surefoot", *command], text=True)
     with (tmp_path / "episodes.csv").open() as file:
         returns = [float(row["return"]) for row in csv.DictReader(file)]

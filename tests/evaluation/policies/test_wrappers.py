@@ -192,8 +192,8 @@ def test_a_model_that_lacks_its_wrapper_is_noticed_and_the_command_line_can_name
         "import surefoot\nagent = surefoot.wrapped('mine.zip', surefoot.LearningWrapper)"
     )
     entries = ["--policy", "mine.zip(wrapper=surefoot:LearningWrapper)", "--policy", "my_entry:agent"]
-    assert main(["challenge", *entries, "--episodes", "1", "--out", "run", "--system", "cart"]) == 0
-    assert main(["evaluate", "--config", "run/SpringCartHard-v0/experiment.toml", "--out", "again"]) == 0
+    assert main(["challenge", *entries, "--episodes", "1", "--out", "run", "--system", "cart", "--workers=1"]) == 0
+    assert main(["evaluate", "--config", "run/SpringCartHard-v0/experiment.toml", "--out", "again", "--workers=1"]) == 0
     env = surefoot.LearningWrapper(make("SpringCartHard-v0", difficulty=(0, 1.5)))
     expected = sum(step[1] for step in play(env, lambda seen: model.predict(seen, deterministic=True)[0]))
     for folder in ("run/SpringCartHard-v0", "again"):

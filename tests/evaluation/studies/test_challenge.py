@@ -1,5 +1,6 @@
 """`surefoot challenge`."""
 
+import itertools
 import json
 import shutil
 
@@ -13,8 +14,10 @@ from surefoot.assets import CHALLENGE
 from surefoot.cli import main
 from surefoot.envs.registry import challenge_tasks
 from surefoot.evaluation import evaluate as main_job
+from surefoot.evaluation.config.policy_spec import parse_policies
 from surefoot.evaluation.results.statistics import mean_success_interval, wilson_interval
-from surefoot.evaluation.studies.challenge.scores import read_scores, shipped_scores
+from surefoot.evaluation.studies.challenge.run import _plan, digests_of
+from surefoot.evaluation.studies.challenge.scores import KEYWORDS, read_scores, shipped_scores
 
 CART = "SpringCartHard-v0"
 
@@ -119,17 +122,17 @@ def test_the_stored_scores_are_official_current_and_short_of_solved(system):
     stored = shipped_scores(system)
     assert all(read_scores(path)["official"] for path in CHALLENGE.glob(f"{system}*.json"))
     assert all(entry["score"] < (100 if label == "mpc" else 80) for label, entry in stored["scores"].items())
-    fresh = challenge(list(stored["scores"]), 2, system=system).scores
-    assert {label: entry["digest"] for label, entry in fresh.items()} == {
-        label: entry["digest"] for label, entry in stored["scores"].items()
+    entries, tasks = stored["scores"], challenge_tasks()[system]
+    assert digests_of(_plan(parse_policies(list(entries)), range(1), system, None)) == {
+        label: entry["digest"] for label, entry in entries.items()
     }
-    differing = [
-        (label, task)
-        for label, entry in fresh.items()
-        for task, won in entry["won"].items()
-        if won != stored["scores"][label]["won"][task][:2]
+    differing = [  # each entrant plays one task again, and the tasks take turns
+        (label, task, row["seed"])
+        for label, task in zip(entries, itertools.cycle(tasks))
+        for row in evaluate(task, label, 3, **KEYWORDS).episodes
+        if str(row["success"]) != entries[label]["won"][task][row["seed"]]
     ]
-    assert len(differing) <= 3, differing  # rounding differs between processors, and a near fall magnifies it
+    assert len(differing) <= 2, differing  # rounding differs between processors, and a near fall magnifies it
 
 
 def test_the_interval_covers_the_truth_although_the_tasks_share_their_seeds():

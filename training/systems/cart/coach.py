@@ -5,13 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from surefoot.envs.cart.episode import LIMIT, SETTLED
+from surefoot.envs.cart.episode import SETTLED
 from surefoot.envs.cart.settings import CartScenario
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario
 from surefoot.training.coach import Coach, closeness
 
-ENOUGH = SETTLED + 0.0008  # m; a position beyond this earns no more
+AIM = SETTLED + 0.0008  # m
+NEAR, FAR = 0.004, 0.04  # m from there, over which the two parts of the reward fall off
 ROOM = 0.0015  # m short of the limit, from which a position is free
 
 
@@ -46,8 +47,8 @@ class CartCoach(Coach):
         ], math.inf
 
     def reward(self, info: Mapping[str, Array]) -> Array:
-        share = np.minimum(info["position"], ENOUGH) / ENOUGH
-        return 0.04 * (np.exp(2 * (share - 1)) + share * ENOUGH / LIMIT / 4) + info["reward_effort"]
+        miss = abs(info["position"] - AIM)
+        return 0.04 * np.exp(-miss / NEAR) + 0.02 * (1 - miss / FAR) + info["reward_effort"]
 
     def nearness(self, info: Mapping[str, Array], truths: Array) -> Array:
         return 0.02 * closeness(info["constraint_values"][..., 0], ROOM)
