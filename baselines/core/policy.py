@@ -13,6 +13,7 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
+from surefoot.envs.core.records import HoldsRecords
 from surefoot.envs.core.simulation import InnerLoop, Simulation
 
 Stream: TypeAlias = np.random.SeedSequence | None
@@ -31,7 +32,7 @@ def policy_stream(seed: int | None) -> Stream:
     return None if seed is None else np.random.SeedSequence(seed, spawn_key=(1,))
 
 
-class BatchPolicy(abc.ABC):
+class BatchPolicy(HoldsRecords, abc.ABC):
     """Acts in several episodes at once. Row i of every array is slot i, which has a memory of its own.
 
     A run calls `set_rate` and `allocate` once, `begin` before each episode, and `act` at each step.

@@ -11,9 +11,10 @@ from surefoot.baselines.core.presets import with_preset
 from surefoot.baselines.qp.parameters import Parameters
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array, record
+from surefoot.envs.core.records import HoldsRecords
 
 
-class NominalModel(abc.ABC):
+class NominalModel(HoldsRecords, abc.ABC):
     """Turns observations into the system's half of the QP's data. `data.py` describes that record."""
 
     parameters_type: ClassVar[type[Parameters]] = Parameters

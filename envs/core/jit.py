@@ -16,6 +16,7 @@ from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from surefoot.envs.core import linking
+from surefoot.envs.core.records import shared
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -26,10 +27,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 def record(**fields: type | np.dtype | tuple[int, ...]) -> np.dtype:
     """Make a record type. A field is a type, another record type, or the shape of a float array."""
-    return np.dtype(
-        [(name, np.float64, kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()],
-        align=True,
-    )
+    columns = [(name, np.float64, kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()]
+    return shared(np.dtype(columns, align=True))
 
 
 def kernel(function: Function) -> Function:

@@ -73,7 +73,8 @@ class _Caller:
         return (answer[0][0], answer[1]) if is_pair(answer) else action_in(answer)[0]
 
     def on_batch(self, observations: Array) -> Array:
-        count = len(observations)
+        if (count := len(observations)) == ROWS:
+            return action_in(self.on_one(observations))
         padded = observations.take(np.arange(count + -count % ROWS), axis=0, mode="clip")
         parts = [action_in(self.on_one(padded[first : first + ROWS])) for first in range(0, count, ROWS)]
         return np.concatenate(parts)[:count]

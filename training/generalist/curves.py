@@ -3,8 +3,6 @@
 import io
 from pathlib import Path
 
-import numpy as np
-
 from surefoot.baselines.core.storage import write_whole
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.report import plots
@@ -22,8 +20,9 @@ def write_curves(folder: Path, plan: GeneralistPlan, curve: list[Row]) -> None:
         *panels, last = axes.flat
         for panel, (key, label) in zip(panels, _PANELS.items(), strict=True):
             for nth, task in enumerate(plan.tasks):
-                values = np.array([row[f"{key} {task}"] for row in curve], float)
-                panel.plot(steps, values, ".-", color=plots.colour(nth), linewidth=1, markersize=2)
+                known = [row for row in curve if row[f"{key} {task}"] is not None]
+                points = [row["steps"] / 1e6 for row in known], [row[f"{key} {task}"] for row in known]
+                panel.plot(*points, ".-", color=plots.colour(nth), linewidth=1, markersize=2)
             panel.set(ylabel=label + ("" if key == "price" else ", with exploration noise"))
         last.plot(steps, [row["difficulty"] for row in curve], color="#555555")
         last.set(ylabel="highest difficulty")

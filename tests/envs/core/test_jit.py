@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+import surefoot
+
 KERNELS = """
 from surefoot.envs.core.jit import kernel
 from callee import last
@@ -103,3 +105,11 @@ def test_a_read_only_folder_still_works(folder):
 
     assert [told(folder / "cache") for _ in range(2)] == [([102], True, False), ([102], False, False)]
     assert told(folder / "__pycache__") == ([102], True, True)
+
+
+def test_equal_records_share_one_type_in_every_policy_and_in_its_copies():
+    for name, field in (("robust-cbf-clf-qp", "qp_config"), ("robust-cbf-clf-qp", "_scratch"), ("mpc", "model")):
+        first, second = (surefoot.make_baseline(name, "SpringCart-v0")._policy for _ in range(2))
+        sent = pickle.loads(pickle.dumps(second))
+        assert getattr(first, field).dtype is getattr(second, field).dtype is getattr(sent, field).dtype
+        assert getattr(sent, field).tobytes() == getattr(second, field).tobytes()
