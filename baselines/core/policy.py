@@ -57,7 +57,7 @@ class BatchPolicy(HoldsRecords, abc.ABC):
         """Every setting in force, as its controller's factory takes them."""
         return {}
 
-    def set_rate(self, control_hz: float) -> None:  # noqa: B027
+    def set_rate(self, control_hz: float) -> None:
         """Tell it how often `act` will be called."""
 
     def warn_if_slowed(self, control_hz: float) -> None:
@@ -70,7 +70,7 @@ class BatchPolicy(HoldsRecords, abc.ABC):
                 stacklevel=3,
             )
 
-    def use_one_rate(self) -> None:  # noqa: B027
+    def use_one_rate(self) -> None:
         """The user chose the rate, so a controller beneath this policy must not run faster than it."""
 
     def allocate(self, size: int) -> None:
@@ -81,7 +81,7 @@ class BatchPolicy(HoldsRecords, abc.ABC):
         """Offer it the means to step the episode within `act`, as a policy's wrappers must. Returns whether it will."""
         return False
 
-    def begin(self, index: int, stream: Stream) -> None:  # noqa: B027
+    def begin(self, index: int, stream: Stream) -> None:
         """Forget a slot's last episode. `stream` seeds the policy's own random numbers."""
 
     @abc.abstractmethod

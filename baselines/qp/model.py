@@ -59,7 +59,7 @@ class NominalModel(HoldsRecords, abc.ABC):
         """Take a user's `extra_barrier`."""
         raise InputError("extra_barrier does not work on this system.")
 
-    def refuse_missing(self, name: str, tracks: bool) -> None:  # noqa: B027
+    def refuse_missing(self, name: str, tracks: bool) -> None:
         """Raise `InputError` if it lacks the outputs that a controller tracks, or else the barriers of a filter."""
 
     @abc.abstractmethod
@@ -78,7 +78,7 @@ class NominalModel(HoldsRecords, abc.ABC):
         """The inverse of `to_unit_range`."""
         return scaled
 
-    def set_rate(self, control_hz: float) -> None:  # noqa: B027
+    def set_rate(self, control_hz: float) -> None:
         """For a model that needs the length of a step, and cannot read it from the observations."""
 
     def estimates(self, memories: Array) -> dict[str, Array]:
