@@ -61,4 +61,5 @@ def _generalist(arguments: Namespace, options: Mapping[str, object]) -> Training
 
     if given := [flag for flag in ("set", "system", "filter") if getattr(arguments, flag)]:
         raise InputError(f"{arguments.algo} learns the challenge's tasks as they are, so it takes no --{given[0]}.")
-    return functools.partial(train_generalist, GeneralistPlan(arguments.env, arguments.algo, arguments.seed, options))
+    plan = GeneralistPlan.for_folder(arguments.out, arguments.env, arguments.algo, arguments.seed, options)
+    return functools.partial(train_generalist, plan)

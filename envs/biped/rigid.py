@@ -20,9 +20,10 @@ from surefoot.envs.biped.dynamics import (
 )
 from surefoot.envs.biped.episode import HEIGHT, MIN_STEP, stone_overhang
 from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.settings import MIN_PHYSICS_HZ
 
 STICTION_SPEED = 0.02  # rad/s over which joint friction changes sign
-BISECTIONS = 40  # a touchdown is located to 2⁻⁴⁰ of a physics step
+BISECTIONS, COARSE_BISECTIONS = 40, 10  # a touchdown is located to 2⁻⁴⁰ of a physics step, or less on the coarse plant
 
 _MOTION = record(angles=(5,), rates=(5,))
 WORKSPACE = record(
@@ -84,7 +85,7 @@ def _step(episode: Record, course: Array, work: Record, state: Array, sensors: A
     _integrate(episode, work, timestep)
     if _has_landed(episode, course, work):
         early, late = 0.0, timestep
-        for _ in range(BISECTIONS):
+        for _ in range(BISECTIONS if timestep <= 1 / MIN_PHYSICS_HZ else COARSE_BISECTIONS):
             _integrate_afresh(episode, work, (early + late) / 2)
             if _has_landed(episode, course, work):
                 late = (early + late) / 2

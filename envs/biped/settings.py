@@ -1,6 +1,7 @@
 """The biped's keywords."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -31,6 +32,8 @@ SECONDS_PER_STEP = 1.5
 """The time limit, for each step to be taken."""
 LOAD_PERIOD = 0.01
 """A load changes at a multiple of this many seconds, so at the same moment under 100 Hz as under 1,000."""
+COARSE_HZ = 200
+"""The least rate of physics steps on the coarse plant."""
 START_PLATFORM = (-0.3, 0.0, 0.7)
 """Centre, height and width of the block under both feet at the start of a stone course."""
 STONE_DEFAULTS = {"stone_spacing": (0.35, 0.55), "stone_width": (0.05, 0.05), "stone_rise": (0.0, 0.0)}
@@ -79,7 +82,7 @@ class BipedSettings(Settings):
     least: ClassVar[Mapping[str, float]] = {"stone_spacing": 0.1}
 
     steps: int = keyword(10, integer(1, MAX_STEPS))
-    contact: str = keyword("mujoco", choice("mujoco", "rigid"))
+    contact: str = keyword("mujoco", choice("mujoco", "rigid", "coarse"))
     mjcf: str | None = keyword(None, checked_mjcf)
     load_offset: Range = keyword(0, uncertain(number(-1, 1)))
     load_interval: Range | None = keyword(None, uncertain(number(LOAD_PERIOD)))
@@ -120,6 +123,10 @@ class BipedSettings(Settings):
     def has_stones(self) -> bool:
         """Any of the stone keywords turns the flat ground into stones."""
         return any(getattr(self, name) is not None for name in (*STONE_DEFAULTS, "stones"))
+
+    @property
+    def substeps(self) -> int:
+        return math.ceil(COARSE_HZ / self.control_hz) if self.contact == "coarse" else super().substeps
 
     def nominal(self) -> Self:
         """A policy is told which robot this is, and whether there are stones."""

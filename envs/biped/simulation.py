@@ -81,7 +81,7 @@ class BipedSimulation(Simulation):
         episode = self.episodes[index]
         episode["links"] = links
         episode["joint_friction"] = scenario.joint_friction
-        episode["rigid"] = settings.contact == "rigid"
+        episode["rigid"] = settings.contact != "mujoco"
         episode["on_stones"] = settings.has_stones
         episode["goal_steps"] = settings.steps
         episode["next_load_time"] = scenario.loads[0, 0] if len(scenario.loads) else math.inf
@@ -120,7 +120,7 @@ class BipedSimulation(Simulation):
         plant, episodes, column = self.plant, self.episodes, self._push_column
         _drive(episodes, ids, actions, self.delay_lines, self._pushes, plant.control, column)
         buffers = episodes, ids, self.terrain.courses, plant.control, column, plant.states, plant.sensors
-        if self.settings.contact == "rigid":
+        if self.settings.contact != "mujoco":
             advance_rigid(*buffers, self._workspace)
         else:
             plant.advance(ids)

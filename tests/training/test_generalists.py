@@ -19,6 +19,7 @@ from surefoot.training.generalist.ppo import advantages
 from surefoot.training.systems.biped.coach import BipedCoach
 
 TINY = ["--option", "envs=2", "width=8", "rollout=40", "batch_size=240", "warm_up=400", "ramp=400"]
+TINY += ["quick_share=0.65", "difficulty=(0.7,1.5)"]
 
 
 def train(system, algo, steps, folder, *more):
@@ -68,6 +69,15 @@ def test_the_actor_sees_what_a_user_s_wrapper_gives_and_only_the_critic_sees_the
     assert len(loads) == 5
 
 
+def test_the_curve_waits_for_each_slot_s_first_episode_since_failures_end_first():
+    arena = Arena({"BipedShove-v0": {"contact": "coarse"}}, 8, View(), BipedCoach(), FIRST_TRAINING_SEED)
+    ended, rng = np.zeros(8, bool), np.random.default_rng(0)
+    while not ended.all():
+        assert not arena.latest("BipedShove-v0")
+        ended |= arena.run(lambda _: rng.uniform(-1, 1, (8, 4)), 1).ended[0]
+    assert len(arena.latest("BipedShove-v0")) == 8 <= arena.finished
+
+
 def test_the_stored_agent_is_its_network_behind_the_public_wrapper(folder):
     agent = surefoot.make_baseline(folder, "BipedShove-v0")
     wrapper = functools.partial(surefoot.LearningWrapper, **agent.about["view"])
@@ -87,8 +97,8 @@ def test_the_curriculum_rises_and_ends_on_the_true_plant_and_failures_raise_the_
     ]
     assert max(float(value) for key, value in curve[-1].items() if key.startswith("price")) > 1
     plan = GeneralistPlan("biped", "ppo-generalist", 0, {})
-    assert plan.keywords(plan.recipe.lesson(0, 10**7))["BipedShove-v0"] == {"difficulty": (0, 0), "contact": "rigid"}
-    assert all(each == {"difficulty": (0.7, 1.5)} for each in plan.keywords(plan.recipe.lesson(10**7, 10**7)).values())
+    assert plan.keywords(plan.recipe.lesson(0, 10**7))["BipedShove-v0"] == {"difficulty": (0, 0), "contact": "coarse"}
+    assert all(each == {"difficulty": (0.7, 1.3)} for each in plan.keywords(plan.recipe.lesson(10**7, 10**7)).values())
 
 
 def test_a_run_repeats_resumes_and_restores_its_agent(folder, tmp_path):
@@ -99,7 +109,8 @@ def test_a_run_repeats_resumes_and_restores_its_agent(folder, tmp_path):
     (copy / "agent.npz").unlink()
     assert train("biped", "ppo-lagrangian-generalist", 1900, copy, *TINY) == 0
     assert surefoot.make_baseline(copy, "Biped-v0")._policy.parameters == weights[0]
-    assert train("biped", "ppo-lagrangian-generalist", 2400, copy, *TINY) == 0
+    assert train("biped", "ppo-lagrangian-generalist", 2400, copy, "--option", "width=9") == 2
+    assert train("biped", "ppo-lagrangian-generalist", 2400, copy) == 0  # with the options that it began with
     assert curve_of(copy)[:-1] == curve_of(folder) and (copy / "curve.png").exists()
 
 

@@ -21,7 +21,6 @@ FORESIGHT = 1.0
 class Ending(NamedTuple):
     """A finished episode."""
 
-    task: str
     outcome: str
     cost: float
 
@@ -44,7 +43,7 @@ class Arena:
 
     Attributes:
         sizes: As `Learner` takes them.
-        endings: The episodes that have finished. Whoever reads them may clear the list.
+        finished: How many episodes have.
     """
 
     def __init__(self, keywords: Mapping[str, JsonObject], size: int, view: View, coach: Coach, seed: int):
@@ -59,7 +58,12 @@ class Arena:
         self._hidden = np.zeros((slots, len(coach.truth(self._envs[0].unwrapped.scenarios[0], 0)[0])))
         self._truths = self._reveal(np.zeros(slots))
         self.sizes = self._inputs.shape[1], self._truths.shape[1], int(self._envs[0].single_action_space.shape[0])
-        self.endings: list[Ending] = []
+        self.finished = 0
+        self._latest: dict[str, dict[int, Ending]] = {task: {} for task in keywords}
+
+    def latest(self, task: str) -> list[Ending]:
+        """Each slot's last finished episode. There are none until all have one, because failures finish first."""
+        return list(self._latest[task].values()) if len(self._latest[task]) == self._size else []
 
     def set_keywords(self, keywords: Mapping[str, JsonObject]) -> None:
         """For each task, from the next episodes on."""
@@ -80,7 +84,8 @@ class Arena:
             self._costs = np.where(restarted, 0, self._costs + info["cost"])
             for slot in self._ended.nonzero()[0].tolist():
                 nth, index = divmod(slot, self._size)
-                self.endings.append(Ending(self._tasks[nth], each_info[nth]["outcome"][index], self._costs[slot]))
+                self._latest[self._tasks[nth]][index] = Ending(each_info[nth]["outcome"][index], self._costs[slot])
+                self.finished += 1
             self._until[restarted] = 0
             self._truths = self._reveal(info["time"])
             inputs.append(self._inputs)

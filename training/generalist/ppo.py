@@ -62,6 +62,7 @@ class Learner(nn.Module):
         self.sizes, self._recipe, (inputs, truths, outputs) = sizes, recipe, sizes
         self.actor, self.critic = _network(inputs, outputs, recipe), _network(inputs + truths, len(UNITS), recipe)
         self.log_noise = nn.Parameter(torch.full((outputs,), math.log(recipe.first_noise)))
+        self._means: list[torch.Tensor] = []
         groups = [{"params": [*self.actor.parameters(), self.log_noise]}, {"params": list(self.critic.parameters())}]
         self._optimizer: torch.optim.Optimizer = (
             SOAP(groups, recipe.learning_rate / 2, (0.9, 0.99), weight_decay=0.0, precondition_frequency=24)
@@ -71,8 +72,8 @@ class Learner(nn.Module):
 
     @torch.no_grad()
     def act(self, inputs: Array) -> Array:
-        """Outputs with exploration noise."""
-        mean = self.actor(torch.from_numpy(inputs))
+        """Outputs with exploration noise. The next call of `learn` must be on the rollout of these calls."""
+        self._means.append(mean := self.actor(torch.from_numpy(inputs)))
         return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
 
     def learn(self, rollout: Rollout, rewards: Array, hazards: Array, prices: Array, lesson: Lesson) -> None:
@@ -83,26 +84,27 @@ class Learner(nn.Module):
             values = np.stack([self.critic(each).numpy() for each in states]) * UNITS
         gains = np.stack([rewards, hazards], axis=2)
         gained = advantages(gains, 1 - hazards, values, rollout.ended, recipe.discount, recipe.gae_lambda)
-        worth = (gained[..., 0] - prices * gained[..., 1])[real := ~rollout.restarted]
+        worth, real = gained[..., 0] - prices * gained[..., 1], ~rollout.restarted
         columns = (
-            rollout.outputs[real],
-            (worth - worth.mean()) / (worth.std() + 1e-8),
-            (gained + values[:-1])[real] / UNITS,
+            rollout.outputs,
+            (worth - worth[real].mean()) / (worth[real].std() + 1e-8),
+            (gained + values[:-1]) / UNITS,
         )
-        outputs, worths, targets = (torch.from_numpy(each.astype(np.float32)) for each in columns)
-        states, width = states[:-1][real], rollout.inputs.shape[2]
+        outputs, worths, targets = (torch.from_numpy(each.astype(np.float32)).flatten(0, 1) for each in columns)
+        states, width, rows = states.flatten(0, 1), rollout.inputs.shape[2], torch.from_numpy(np.flatnonzero(real))
+        means, self._means = torch.cat(self._means), []
         with torch.no_grad():
-            means = torch.cat([self.actor(each[:, :width]) for each in states.split(recipe.batch_size)])
             before, noise = self._log_density(means, outputs), self.log_noise.exp()
 
-        valuing["lr"], batches = recipe.learning_rate * lesson.pace, max(round(len(states) / recipe.batch_size), 1)
+        valuing["lr"], batches = recipe.learning_rate * lesson.pace, max(round(len(rows) / recipe.batch_size), 1)
         for _ in range(recipe.epochs):
-            for chosen in torch.randperm(len(states)).tensor_split(batches):
-                mean = self.actor((batch := states.index_select(0, chosen))[:, :width])
+            for chosen in rows[torch.randperm(len(rows))].tensor_split(batches):
+                batch, valued = states.index_select(0, chosen), math.ceil(recipe.critic_share * len(chosen))
+                mean = self.actor(batch[:, :width])
                 ratio = (self._log_density(mean, outputs[chosen]) - before[chosen]).clamp(max=3).exp()
                 loss = -torch.min(ratio * worths[chosen], ratio.clamp(1 - CLIP, 1 + CLIP) * worths[chosen]).mean()
                 loss += (mean.abs() - 1).relu().square().mean()  # beyond ±1, noise would no longer explore
-                loss += (self.critic(batch) - targets[chosen]).square().mean()
+                loss += (self.critic(batch[:valued]) - targets[chosen[:valued]]).square().mean()
                 self._optimizer.zero_grad()
                 loss.backward()
                 self._optimizer.step()

@@ -44,6 +44,7 @@ class GeneralistRecipe(View):
     depth: int = keyword(2, integer(1, 16))
     batch_size: int = keyword(2304, integer(2))
     epochs: int = keyword(2, integer(1))
+    critic_share: float = keyword(1.0, number(0, 1, above=True))
     optimizer: str = keyword("soap", choice("soap", "adam"))
     learning_rate: float = keyword(2e-3, POSITIVE)
     target_kl: float = keyword(0.03, POSITIVE)

@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 
 from surefoot.envs.core.keywords import integer
 from surefoot.evaluation.records import Row
-from surefoot.training.generalist.arena import Arena, Ending
+from surefoot.training.generalist.arena import Arena
 from surefoot.training.generalist.checkpoint import load_checkpoint, save_checkpoint
 from surefoot.training.generalist.curves import write_curves
 from surefoot.training.generalist.plan import GeneralistPlan
@@ -50,8 +50,8 @@ def train_generalist(plan: GeneralistPlan, steps: float, out: Path) -> list[Row]
             cost = sum(_update(plan, arena, learner, lesson, prices) for _ in range(count))
             seconds = last["seconds"] + time.process_time() - began
             last = {"steps": done + count * unit, "seconds": seconds, "total_cost": cost, "early": lesson.early}
-            last |= {"difficulty": lesson.difficulty[1], **_measure(arena.endings, prices)}
-            arena.endings.clear()
+            last |= {"difficulty": lesson.difficulty[1], **_measure(arena, prices)}
+            arena.finished = 0
             curve.append(last)
             save_checkpoint(out, plan, learner, curve)
             bar.set_postfix(success=last["success"], refresh=False)
@@ -82,14 +82,14 @@ def _prices(plan: GeneralistPlan, last: Row, lesson: Lesson) -> dict[str, float]
     return prices
 
 
-def _measure(endings: list[Ending], prices: dict[str, float]) -> Row:
-    """The round's episodes, exploration noise included: over all tasks, and then for each."""
-    row: Row = {"episodes": len(endings), "success": None}
+def _measure(arena: Arena, prices: dict[str, float]) -> Row:
+    """The latest episodes, exploration noise included: over all tasks, and then for each."""
+    row: Row = {"episodes": arena.finished, "success": None}
     for task, price in prices.items():
-        own = [ending for ending in endings if ending.task == task]
+        own = arena.latest(task)
         row[f"success {task}"] = fmean(ending.outcome == "success" for ending in own) if own else None
         row[f"cost {task}"] = fmean(ending.cost for ending in own) if own else None
         row[f"price {task}"] = price
-    if endings:
-        row["success"] = fmean(each for task in prices if (each := row[f"success {task}"]) is not None)
+    if None not in (rates := [row[f"success {task}"] for task in prices]):
+        row["success"] = fmean(rates)
     return row

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from helpers import make, pinned_dynamics, play, state_of
 
+import surefoot
+
 UNCERTAIN = {"load": 12, "load_offset": 0.08, "mass_scale": 1.1, "inertia_scale": 0.9, "motor_strength": 0.95}
 
 
@@ -88,3 +90,14 @@ def test_mujoco_s_step_lengths_and_times_are_within_three_percent(name, policy):
         )
 
     np.testing.assert_allclose(strides("mujoco"), strides("rigid"), rtol=0.03)
+
+
+def test_the_coarse_plant_follows_the_rigid_one_through_an_impact():
+    fine, coarse = (make("Biped-v0", contact=contact, steps=2) for contact in ("rigid", "coarse"))
+    policy, seen = surefoot.make_baseline("ppo", "BipedLoad-v0"), fine.reset(seed=0)[0]
+    coarse.reset(seed=0)
+    for _ in range(60):
+        action = policy.predict(seen)[0]
+        (seen, *_, info), (other, *_, same) = fine.step(action), coarse.step(action)
+        assert other[:14] == pytest.approx(seen[:14], abs=0.02) and same["steps"] == info["steps"]
+    assert info["steps"] == 1

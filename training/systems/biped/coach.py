@@ -32,14 +32,24 @@ _GRIP_SCALE = 0.25
 
 
 class BipedCoach(Coach):
-    """Pays the task's own reward. Stones begin wide, and early learning is on the rigid plant, which is the quicker."""
+    """Pays the task's own reward. Stones begin wide, and early learning is on the coarse plant, the quickest."""
 
-    options = {"history": 2, "averages": (5, 50)}  # noqa: RUF012
+    options = {  # noqa: RUF012
+        "history": 2,
+        "averages": (5, 50),
+        "envs": 128,
+        "rollout": 32,
+        "batch_size": 3072,
+        "epochs": 1,
+        "critic_share": 0.5,
+        "difficulty": (0.7, 1.3),
+        "quick_share": 0.88,
+    }
     info_keys = (*_PAID, "constraint_values")
 
     def easing(self, settings: Settings, warmth: float, early: bool) -> JsonObject:
         assert isinstance(settings, BipedSettings)
-        keywords: JsonObject = {"contact": "rigid"} if early else {}
+        keywords: JsonObject = {"contact": "coarse"} if early else {}
         if settings.has_stones and warmth < 1:
             keywords["stone_width"] = FIRST_WIDTH * (LAST_WIDTH / FIRST_WIDTH) ** warmth
         return keywords
