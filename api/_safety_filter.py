@@ -55,8 +55,9 @@ class _VectorSafetyFilter(gym.vector.VectorWrapper):
         super().__init__(env)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        slots = (options or {}).get("reset_mask", slice(None))  # first, since the environment takes it out
         observations, infos = self.env.reset(seed=seed, options=options)
-        self._hook.reset(observations)
+        self._hook.reset(observations, slots)
         return observations, infos | self._info(infos.get("_cost"))
 
     def step(self, actions: Any) -> Any:

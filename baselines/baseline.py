@@ -4,7 +4,6 @@ import copy
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-import qpsolvers
 from numpy.typing import ArrayLike, NDArray
 
 from surefoot.baselines.core.policy import BatchPolicy, policy_stream
@@ -16,6 +15,9 @@ from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.registry import SYSTEMS
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.keywords import finite_array
+
+if TYPE_CHECKING:
+    import qpsolvers
 
 
 class Baseline:
@@ -121,7 +123,7 @@ class QPBaseline(TunedBaseline):
         """The adaptive controller's `load` in kg, `force` in N and, on the biped, `load_offset` in m."""
         return self._of_rows((policy := self._after_a_step()).model.estimates(policy.memories))
 
-    def problem(self, index: int = 0) -> qpsolvers.Problem:
+    def problem(self, index: int = 0) -> "qpsolvers.Problem":
         """The QP of a row's last step, in x = (μ, δ), before any loosening, under the present bounds."""
         return self._after_a_step().problem(index)
 

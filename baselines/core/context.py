@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
 
+from surefoot.baselines.core.layers import Layers
 from surefoot.envs.core.settings import Settings
 from surefoot.envs.registry import SYSTEMS, TASKS
 
@@ -23,6 +24,8 @@ class EnvContext(NamedTuple):
     """A task's id, which picks the shipped agent. A task of the challenge shows only the id of its base."""
     user_system: object = None
     """The user's `System`, as the nominal model of an external environment."""
+    layers: Layers = Layers()
+    """The wrappers that it stands above."""
 
     @classmethod
     def of_system(cls, system: str, settings: Settings | None = None, task: str | None = None) -> Self:
@@ -34,8 +37,11 @@ class EnvContext(NamedTuple):
     def of_external(cls, env: gym.Env[Any, Any] | gym.vector.VectorEnv, user_system: object = None) -> Self:
         """The context of any other environment, or of each one in a vector environment."""
         if isinstance(env, gym.vector.VectorEnv):
-            return cls(EXTERNAL, env.single_observation_space, env.single_action_space, user_system=user_system)
-        return cls(EXTERNAL, env.observation_space, env.action_space, user_system=user_system)
+            spaces = env.single_observation_space, env.single_action_space
+        else:
+            spaces = env.observation_space, env.action_space
+        layers = Layers() if user_system is None else Layers.of(env)
+        return cls(EXTERNAL, *spaces, user_system=user_system, layers=layers)
 
     @property
     def shapes(self) -> tuple[tuple[int, ...] | None, tuple[int, ...] | None]:

@@ -7,23 +7,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
 
 from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.layers import CONVERTING, altering_names, layers_of
 from surefoot.envs.base import simulation_of
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.registry import NAMESPACE, TASKS
-
-_ALTERING = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
-_REPEATING = {"MaxAndSkipObservation", "RepeatAction"}
-_CONVERTING = {"ArrayConversion", "NumpyToTorch"}
-_HARMLESS = {"ClipAction", "DtypeObservation", "FlattenObservation"}
-"""On a task, these leave what observations and actions mean as it is."""
 
 
 class Alteration(NamedTuple):
@@ -42,9 +31,9 @@ class Alteration(NamedTuple):
             f"{name} needs the task's own observations and actions, which {' and '.join(self.wrappers)} changes. "
             + remedy
         )
-        if refuse and (self.context.shapes != bare.shapes or _CONVERTING.intersection(self.wrappers)):
+        if refuse and (self.context.shapes != bare.shapes or CONVERTING.intersection(self.wrappers)):
             raise InputError(message)
-        if not _CONVERTING.issuperset(self.wrappers):
+        if not CONVERTING.issuperset(self.wrappers):
             warnings.warn(message, stacklevel=4)
 
 
@@ -56,25 +45,14 @@ class Beneath(NamedTuple):
     alteration: Alteration | None
 
 
-def layers_of(env: Any) -> Iterator[Any]:
-    """An environment's wrappers, the outermost first. Those of a `SyncVectorEnv`'s first environment are included."""
-    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper | gym.vector.SyncVectorEnv):
-        if isinstance(env, gym.vector.SyncVectorEnv):
-            env = env.envs[0]
-        else:
-            yield env
-            env = env.env
-
-
 def find_task(env: Any) -> Beneath | None:
     """Look beneath a single or a vector environment. None if it is not one of Surefoot's."""
-    inner, names = getattr(env, "unwrapped", None), [type(layer).__name__ for layer in layers_of(env) if _alters(layer)]
+    inner, names = getattr(env, "unwrapped", None), altering_names(env)
     if isinstance(inner, gym.vector.SyncVectorEnv):
         inner = inner.envs[0].unwrapped
     elif isinstance(inner, gym.vector.AsyncVectorEnv):
         spec = inner.get_attr("spec")[0]
         if spec is not None and spec.namespace == "surefoot":
-            names += [each.name for each in spec.additional_wrappers if _kind_alters(_class_at(each.entry_point))]
             inner = dataclasses.replace(spec, additional_wrappers=()).make().unwrapped
     if (simulation := simulation_of(inner)) is None:
         return None
@@ -83,22 +61,6 @@ def find_task(env: Any) -> Beneath | None:
     seen = EnvContext.of_external(env)
     names = names or (["a wrapper"] if seen.shapes != context.shapes else [])
     return Beneath(context, simulation.settings.control_hz, Alteration(names, seen) if names else None)
-
-
-def _class_at(entry_point: str) -> Any:
-    try:
-        return load_env_creator(entry_point)
-    except (ImportError, AttributeError):  # defined within a function
-        return gym.Wrapper
-
-
-def _kind_alters(kind: type) -> bool:
-    return kind.__name__ in _REPEATING | _CONVERTING or (issubclass(kind, _ALTERING) and kind.__name__ not in _HARMLESS)
-
-
-def _alters(layer: Any) -> bool:
-    respaced = (layer.observation_space, layer.action_space) != (layer.env.observation_space, layer.env.action_space)
-    return _kind_alters(type(layer)) or (respaced and type(layer).__name__ not in _HARMLESS)
 
 
 @contextlib.contextmanager

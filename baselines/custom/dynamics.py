@@ -1,23 +1,20 @@
-"""A user's nominal model, checked, with its Lie derivatives."""
+"""A user's nominal model, checked, with the relative degree of each of its barriers and outputs."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefoot.baselines.custom.functions import (
-    Barrier,
-    Output,
-    StateFunction,
-    StateMap,
-    checked_gradient,
-    rate_along,
-    slope_of,
-    states_near,
-    value_of,
-)
+from surefoot.baselines.custom.degrees import Entry, check_degree, find_degrees
+from surefoot.baselines.custom.extension import extend
+from surefoot.baselines.custom.flow import Flow
+from surefoot.baselines.custom.functions import Barrier, Output, StateFunction, StateMap
+from surefoot.baselines.custom.gradients import adopt_gradients
+from surefoot.baselines.custom.tracing.evaluator import Evaluator
+from surefoot.baselines.custom.tracing.functions import Functions, Recorded
+from surefoot.baselines.custom.tracing.graph import Node
+from surefoot.baselines.custom.tracing.user_function import UserFunction, samples_near
 from surefoot.envs.core.errors import InputError, blaming
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import POSITIVE, finite_array
@@ -26,7 +23,15 @@ Term = TypeVar("Term", bound=StateFunction)
 
 
 class Dynamics:
-    """What a `System` holds. Its arguments are those of `System`."""
+    """What a `System` holds. Its arguments are those of `System`.
+
+    Attributes:
+        barriers: An entry for each number that the barriers return. `outputs` and `lyapunov` are the same.
+        action_at_rest: What is held while a barrier is extended.
+        limits: From a state to the low and the high action beyond which the actuators do no more, if there are such.
+    """
+
+    limits: Callable[[Array], Array] | None = None
 
     def __init__(
         self,
@@ -36,82 +41,96 @@ class Dynamics:
         example_state: ArrayLike,
         barriers: Sequence[Barrier],
         outputs: Sequence[Output],
-        state: StateMap | None,
+        state: Callable[[Array], ArrayLike] | None,
+        lyapunov: StateMap | None,
     ):
-        self._drift, self._input_gain, self._state, self.dt = drift, input_gain, state, POSITIVE("dt", dt)
-        self.barriers = _listed("barriers", barriers, Barrier)
-        self.outputs = _listed("outputs", outputs, Output)
-        self._example = finite_array("example_state", example_state)
-        if self._example.ndim != 1 or not self._example.size:
-            raise InputError(f"example_state must be a list of numbers, not of shape {self._example.shape}.")
-        if not (callable(drift) and callable(input_gain) and (state is None or callable(state))):
-            raise InputError("drift, input_gain and state must be functions.")
-        self._check()
+        self._state, self.dt, example = state, POSITIVE("dt", dt), finite_array("example_state", example_state)
+        if example.ndim != 1 or not example.size:
+            raise InputError(f"example_state must be a list of numbers, not of shape {example.shape}.")
+        if not all(map(callable, [drift, input_gain, *(each for each in (state, lyapunov) if each is not None)])):
+            raise InputError("drift, input_gain, state and lyapunov must be functions.")
+        members = _model(drift, input_gain, example)
+        self.states, self.inputs = len(example), members[1].size // len(example)
 
-    def _check(self) -> None:
-        size, states = len(self._example), states_near(self._example)
-        with blaming("At example_state, drift"):
-            drift = finite_array("The drift", self._drift(self._example))
-        with blaming("At example_state, input_gain"):
-            gain = finite_array("The input gain", self._input_gain(self._example))
-        if drift.shape != (size,) or gain.ndim not in (1, 2) or len(gain) != size:
-            raise InputError(
-                f"For a state of shape ({size},), the drift must have that shape and the input gain ({size}, actions), "
-                f"not {drift.shape} and {gain.shape}."
-            )
-        self.inputs = gain.size // size
-        if len(self.outputs) not in (0, self.inputs):
-            raise InputError(f"Give one output for each of the {self.inputs} actions, not {len(self.outputs)}.")
-        for kind, terms in (("barriers", self.barriers), ("outputs", self.outputs)):
-            for index, term in enumerate(terms):
-                with blaming(f"Near example_state, {kind}[{index}]"):
-                    self._check_degree(f"{kind}[{index}]", term, states)
-        decoupling = [[self.derivatives(term, x, *self.fields(x))[3] for term in self.outputs] for x in states]
-        if self.outputs and np.linalg.matrix_rank(np.array(decoupling), rtol=1e-7).max() < self.inputs:
-            raise InputError("The actions cannot move the outputs one by one: the decoupling matrix is singular.")
+        gradients: dict[int, UserFunction] = {}
+        self.barriers = _enter(_named("barriers", barriers, Barrier), example, members, gradients)
+        self.outputs = _enter(_named("outputs", outputs, Output), example, members, gradients)
+        self.lyapunov = _enter({"lyapunov": Output(lyapunov)} if lyapunov else {}, example, members, gradients)
+        self.timed = any(member.timed for member in members)
+        with blaming("Near example_state, a function"):
+            self.functions = Functions(members, samples_near(example, members))
+            adopt_gradients(self.functions, gradients)
+            find_degrees(self.functions, entries := [*self.barriers, *self.outputs, *self.lyapunov], self.dt)
+            self.action_at_rest = extend(self.functions, [entry for entry in self.barriers if entry.degree])
+            for entry in entries:
+                check_degree(entry)
+            self._check_tracking()
 
-    def _check_degree(self, name: str, term: StateFunction, states: Array) -> None:
-        first, second = [], []
-        for state in states:
-            gradient, (drift, gain) = checked_gradient(term, name, state), self.fields(state)
-            first.append(abs(gradient @ gain).max() > 1e-6 * (abs(gradient) @ abs(gain)).max() + 1e-9 * abs(gain).max())
-            second.append(abs(self.derivatives(term, state, drift, gain)[3]).max() > 1e-6 * abs(gain).max())
-        if any(first) != (term.relative_degree == 1) or not any(second):
-            found = "appears in its first derivative" if any(first) else "does not appear in that derivative"
-            raise InputError(f"{name} is said to have relative degree {term.relative_degree}, but the action {found}.")
+    def _check_tracking(self) -> None:
+        samples = self.functions.samples
+        for entry in self.lyapunov:
+            values = np.array([self.functions.members[entry.function](sample) for sample in samples])
+            if len(self.lyapunov) > 1 or values.min() < -1e-9 * values.max():
+                raise InputError("lyapunov must return one number, which is never negative.")
+            if entry.degree != 1:
+                raise InputError("The action does not appear in the rate of lyapunov. Add a term in the velocities.")
+        if 1 < len(self.outputs) <= self.inputs:
+            evaluator = Evaluator(self.functions, self._decoupling)
+            matrices = np.nan_to_num([evaluator(sample) for sample in samples]).reshape(len(samples), -1, self.inputs)
+            for axis in (2, 1):  # so that no unit matters
+                matrices /= np.maximum(abs(matrices).max(axis=(0, axis), keepdims=True), 1e-300)
+            if np.linalg.matrix_rank(matrices, rtol=1e-7).max() < len(self.outputs):
+                raise InputError("The actions cannot move the outputs one by one: the decoupling matrix is singular.")
 
-    def read(self, observation: Array) -> Array:
-        """The state for an observation."""
+    def _decoupling(self, recorded: Recorded) -> list[Node]:
+        flow = Flow(recorded)
+        return [node for each in self.outputs for node in flow.gain(flow.chain(each.node(flow), each.degree)[-1])]
+
+    def read(self, observation: Array, wrappers: Sequence[str] = ()) -> Array:
+        """The state for an observation, which has come through those wrappers."""
         state = np.asarray(observation if self._state is None else self._state(observation), float)
-        if state.shape != self._example.shape:
+        if state.shape != (self.states,):
             raise InputError(
-                f"The observation gives a state of shape {state.shape}, but example_state has {self._example.shape}. "
-                "Give the System a function `state` from the one to the other."
+                f"The observation gives a state of shape {state.shape}, but example_state has {(self.states,)}. "
+                "Give the System a function `state` from the one to the other"
+                + (f", or use it below {' and '.join(wrappers)}." if wrappers else ".")
             )
         return state
 
-    def fields(self, state: Array) -> tuple[Array, Array]:
-        """The drift (n,) and the input gain (n, m) at a state."""
-        return np.asarray(self._drift(state), float), np.asarray(self._input_gain(state), float).reshape(len(state), -1)
 
-    def derivatives(
-        self, term: StateFunction, state: Array, drift: Array, gain: Array
-    ) -> tuple[float, float, float, Array]:
-        """Its value, the highest derivative that is free of the action, and the next one as a drift and a gain."""
-
-        def rate(x: Array) -> float:
-            return rate_along(term, x, np.asarray(self._drift(x), float))
-
-        value, direct = value_of(term, state), term.relative_degree == 1
-        along = functools.partial(rate_along, term) if direct else functools.partial(slope_of, rate)
-        free = value if direct else rate_along(term, state, drift)
-        return value, free, along(state, drift), np.array([along(state, column) for column in gain.T])
+def _model(drift: StateMap, input_gain: StateMap, example: Array) -> list[UserFunction]:
+    f = UserFunction("drift", drift, example, "The drift")
+    g = UserFunction("input_gain", input_gain, example, "The input gain")
+    if f.shape != example.shape or len(g.shape) not in (1, 2) or g.shape[0] != len(example) or not g.size:
+        raise InputError(
+            f"For a state of shape {example.shape}, the drift must have that shape and the input gain "
+            f"({len(example)}, actions), not {f.shape} and {g.shape}."
+        )
+    return [f, g]
 
 
-def _listed(name: str, terms: Sequence[Term] | Term, kind: type[Term]) -> list[Term]:
+def _named(name: str, terms: Sequence[Term] | Term, kind: type[Term]) -> dict[str, StateFunction]:
     listed: list[Any] = list(terms) if isinstance(terms, list | tuple) else [terms]
     if not all(isinstance(term, kind) for term in listed):
-        raise InputError(
-            f"{name} must be a list of surefoot.{kind.__name__}(function, relative_degree), not {terms!r}."
-        )
-    return listed
+        raise InputError(f"{name} must be a list of surefoot.{kind.__name__}(function), not {terms!r}.")
+    return {f"{name}[{index}]": term for index, term in enumerate(listed)}
+
+
+def _enter(
+    terms: dict[str, StateFunction], example: Array, members: list[UserFunction], gradients: dict[int, UserFunction]
+) -> list[Entry]:
+    """Add the terms to `members` and `gradients`, and return their entries."""
+    entries = []
+    for name, term in terms.items():
+        index, member = len(members), UserFunction(name, term.function, example)
+        if not member.size:
+            raise InputError(f"{name} returns no number.")
+        members.append(member)
+        if term.gradient is not None:
+            label = f"gradient of {name}"
+            gradients[index] = UserFunction(f"the {label}", term.gradient, example, f"The {label}")
+        said = None if term.relative_degree is None else int(term.relative_degree)
+        entries += [
+            Entry(f"entry {i} of {name}" if member.size > 1 else name, index, i, said) for i in range(member.size)
+        ]
+    return entries

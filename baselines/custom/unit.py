@@ -1,33 +1,28 @@
-"""A user's `System` as a controller's nominal model. Inside, actions are scaled to ±1."""
+"""A user's `System` as a controller's nominal model. Inside, bounded actions are scaled to ±1."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Self
 
-import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.custom.functions import StateFunction
+from surefoot.baselines.custom.action_box import ActionBox
+from surefoot.baselines.custom.flow import Flow
+from surefoot.baselines.custom.parameters import CustomParameters
+from surefoot.baselines.custom.rows import BarrierRows
 from surefoot.baselines.custom.system import dynamics_of
+from surefoot.baselines.custom.tracing.evaluator import Evaluator
+from surefoot.baselines.custom.tracing.functions import Recorded
+from surefoot.baselines.custom.tracing.graph import Node
+from surefoot.baselines.custom.tracking import Tracking
 from surefoot.baselines.qp.model import NominalModel
-from surefoot.baselines.qp.parameters import TIME_SCALE, Numbers, Parameters, bounds_rule, each_barrier
+from surefoot.baselines.qp.parameters import Parameters
 from surefoot.baselines.registry import SystemUnit
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array, Record
-from surefoot.envs.core.keywords import NON_NEGATIVE, POSITIVE, choice, keyword
 
-
-@dataclasses.dataclass(frozen=True)
-class CustomParameters(Parameters):
-    """Gentler defaults than the paper's, and any number of barriers."""
-
-    epsilon: float = keyword(0.5, TIME_SCALE)
-    barrier: str = keyword("zeroing", choice("reciprocal", "zeroing"))
-    barrier_gain: Numbers = keyword(5.0, each_barrier(POSITIVE, None))
-    barrier_rate: Numbers = keyword(5.0, each_barrier(POSITIVE, None))
-    barrier_margin: Numbers = keyword(0.0, each_barrier(NON_NEGATIVE, None))
-    barrier_bounds: Numbers = keyword((0, 0), bounds_rule(None))
+_SURELY_MET = 1e100
+"""The rate of a barrier that does not apply."""
 
 
 class CustomModel(NominalModel):
@@ -35,30 +30,19 @@ class CustomModel(NominalModel):
 
     parameters_type = CustomParameters
     constraints = 1  # none apply, but a record's field cannot be empty
+    direct_barriers = True
 
     def __init__(self, context: EnvContext, parameters: Parameters):
         super().__init__(context, parameters)
         self.system = system = dynamics_of(context.user_system)
-        seen, actions = context.observation_space, context.action_space
-        if not (isinstance(seen, gym.spaces.Box) and len(seen.shape) == 1):
-            raise InputError(
-                f"The observations must be a flat Box, not {seen}. Gymnasium's FlattenObservation makes one."
-            )
-        if not (
-            isinstance(actions, gym.spaces.Box)
-            and actions.is_bounded()
-            and actions.shape == (system.inputs,)
-            and (actions.low < actions.high).all()
-        ):
-            raise InputError(f"The System needs actions in a bounded Box of shape ({system.inputs},), not {actions}.")
-        self.space, self.outputs, self.barriers = actions, system.inputs, max(len(system.barriers), 1)
+        self._box, self._wrappers = ActionBox.of(context, system.inputs), context.layers.altering
+        self._rows, self._tracking = BarrierRows(system, parameters), Tracking(system, self._box, parameters)
+        self._evaluator = Evaluator(system.functions, self._nodes)
+        self.outputs, self.barriers, self.reported = system.inputs, max(self._rows.count, 1), len(system.outputs) or 1
         self.control_hz, self.input_limit = 1 / system.dt, 1.0
-        self.first_order = [term.relative_degree == 1 for term in system.outputs] or False
-        self.direct_barriers = [term.relative_degree == 1 for term in system.barriers] or False
-        low, high = actions.low.astype(float), actions.high.astype(float)
-        self.middle, self.half = (high + low) / 2, (high - low) / 2
-        if np.size(parameters.barrier_margin) not in (1, self.barriers):
-            raise InputError(f"barrier_margin must be a number, or one for each of the {self.barriers} barriers.")
+        self.first_order, self.own_clf = self._tracking.first_order, self._tracking.own_clf
+        self.decay_rate = 1 / parameters.epsilon if system.lyapunov else None
+        self.action_range = self.to_unit_range(self._box.low), self.to_unit_range(self._box.high)
 
     @classmethod
     def load(cls, name: str, context: EnvContext, overrides: Mapping[str, object]) -> Self:
@@ -66,50 +50,59 @@ class CustomModel(NominalModel):
             raise InputError(f"{name} needs a nominal model. Give `system`, or for one of Surefoot's tasks, its id.")
         return super().load(name, context, overrides)
 
-    def refuse_missing(self, name: str, tracks: bool) -> None:
-        if tracks and not self.system.outputs:
-            raise InputError(f"{name} needs a System with outputs. Without them, use surefoot.SafetyFilter.")
+    def refuse_missing(self, name: str, tracks: bool, optimises: bool) -> None:
+        if tracks and not (self.system.outputs or (optimises and self.system.lyapunov)):
+            needed = "outputs or a lyapunov function" if optimises else "outputs"
+            raise InputError(f"{name} needs a System with {needed}. Without them, use surefoot.SafetyFilter.")
         if not tracks and not self.system.barriers:
             raise InputError("A safety filter needs a System with barriers.")
 
+    def for_each_barrier(self, name: str, values: Array, axis: int) -> Array:
+        return self._rows.spread(name, values, axis)
+
     def linearise(self, observations: Array, ids: Array, memories: Array, qp_data: Array) -> None:
         for index in ids:
-            data, point = qp_data[index], self._point(observations[index])
-            data["output"], data["output_rate"], drift, gain = self._terms(self.system.outputs, *point)
-            try:
-                data["input_map"] = np.linalg.inv(gain)
-            except np.linalg.LinAlgError:
-                data["input_map"] = np.nan  # the step is counted as failed, with a warning
-            data["feedforward"] = -data["input_map"] @ drift
-            self._fill_barriers(data, point)
+            point = self._point(observations[index], data := qp_data[index])
+            self._tracking.fill(point, data)
+            self._fill_barriers(point, data)
 
     def linearise_around(self, observations: Array, ids: Array, qp_data: Array) -> None:
         for index in ids:
-            self._fill_barriers(qp_data[index], self._point(observations[index]))
+            point = self._point(observations[index], data := qp_data[index])
+            data["feedforward"] = data["feedforward"].clip(-1 - data["widening"][1], 1 + data["widening"][0])
+            self._fill_barriers(point, data)
 
-    def _point(self, observation: Array) -> tuple[Array, Array, Array]:
-        state = self.system.read(observation)
-        return state, *self.system.fields(state)
+    def _point(self, observation: Array, data: Record) -> Array:
+        """The state and the time. This also fills the range within which the actions have an effect there."""
+        state, (low, high) = self.system.read(observation, self._wrappers), self.action_range
+        if self.system.limits:
+            low, high = self.to_unit_range(np.clip([self._box.low, self._box.high], *self.system.limits(state)))
+        data["widening"] = high - 1, -1 - low
+        return np.append(state, data["totals"]["ticks"] * self.system.dt)
 
-    def _terms(self, terms: Sequence[StateFunction], *point: Array) -> tuple[Array, Array, Array, Array]:
-        rows = [self.system.derivatives(term, *point) for term in terms]
-        value, free, drift, gain = map(np.array, zip(*rows, strict=True))
-        return value, free, drift + gain @ self.middle, gain * self.half
+    def _nodes(self, recorded: Recorded) -> list[Node]:
+        rows = self._rows.build(Flow(recorded))
+        return [node for row in rows for node in (row.distance, row.value, row.drift, *row.gain)]
 
-    def _fill_barriers(self, data: Record, point: tuple[Array, Array, Array]) -> None:
-        data["barriers"] = len(self.system.barriers)
-        if self.system.barriers:
-            value, free, drift, gain = self._terms(self.system.barriers, *point)
-            margin = np.array(self.parameters.barrier_margin)
-            data["distance"] = value - margin
-            data["distance_rate"] = free - margin * np.array(self.direct_barriers)
-            data["distance_drift"], data["distance_gain"] = drift + gain @ data["feedforward"], gain @ data["input_map"]
+    def _fill_barriers(self, point: Array, data: Record) -> None:
+        data["barriers"], data["weak_barriers"] = self._rows.count, self._rows.count - self._rows.firm
+        if not self._rows.count:
+            return
+        table = self._evaluator(point).reshape(self._rows.count, -1)
+        data["distance"], lost = table[:, 0], ~np.isfinite(table).all(axis=1)
+        data["broken"] = (broken := lost & (table[:, 0] != np.inf)).any()
+        if lost.any():
+            self._rows.warn_of(np.flatnonzero(broken))
+            table[lost, 1], table[lost, 2], table[lost, 3:] = data["distance_rate"][lost], _SURELY_MET, 0
+        drift, gain = table[:, 2] + table[:, 3:] @ self._box.middle, table[:, 3:] * self._box.half
+        data["distance_rate"], data["distance_gain"] = table[:, 1], gain @ data["input_map"]
+        data["distance_drift"] = drift + gain @ data["feedforward"]
 
     def to_unit_range(self, actions: Array) -> Array:
-        return (actions - self.middle) / self.half
+        return (actions - self._box.middle) / self._box.half
 
     def from_unit_range(self, scaled: Array) -> Array:
-        return (self.middle + self.half * scaled).clip(self.space.low, self.space.high)
+        return (self._box.middle + self._box.half * scaled).clip(self._box.low, self._box.high)
 
 
 UNIT = SystemUnit(CustomModel)

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import qpsolvers
 
 from surefoot.baselines.qp.problem import to_qpsolvers
 from surefoot.envs.core.errors import InputError
@@ -15,6 +14,10 @@ FALLBACK = "quadprog"
 
 def checked_solver(name: str, value: object) -> str:
     """The rule for a solver's name."""
+    if isinstance(value, str) and value == COMPILED:
+        return COMPILED
+    import qpsolvers
+
     installed = [COMPILED, *qpsolvers.available_solvers]
     if value not in installed:
         raise InputError(
@@ -26,6 +29,8 @@ def checked_solver(name: str, value: object) -> str:
 
 def solve_with(solver: str, problem: Record) -> bool:
     """Fill `problem["solution"]`, and say whether the back end found one."""
+    import qpsolvers
+
     converted = to_qpsolvers(problem)
     if not (np.isfinite(converted.G).all() and np.isfinite(converted.h).all()):
         return False
@@ -40,6 +45,6 @@ def solve_with(solver: str, problem: Record) -> bool:
         solution = qpsolvers.solve_problem(converted, solver=solver)
     if not solution.found or solution.x is None or not np.isfinite(solution.x).all():
         return False
-    problem["solution"] = 0
+    problem["solution"][:] = 0
     problem["solution"][: len(solution.x)] = solution.x
     return True

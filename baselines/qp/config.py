@@ -51,6 +51,8 @@ def config_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
         use_constraints=bool,
         slacks=int,
         first_order=(outputs,),  # 1 for an output with ẏ = μ, whose `output_rate` then holds y too
+        own_clf=bool,  # whether the model fills V and its rate
+        reports=bool,  # whether it fills `reported`
         slack_weight=float,
         feedback=(2,),  # K of μ = −Kη, for each output
         lyapunov_matrix=(2, 2),  # P_ε, for each output
@@ -76,23 +78,21 @@ def make_config(terms: Terms, parameters: Parameters, model: NominalModel) -> Ar
     config["feedback"], config["slack_weight"] = parameters.feedback, parameters.slack_weight
     config["lyapunov_matrix"], config["decay_rate"] = design_clf(parameters.epsilon, parameters.kp, parameters.kd)
 
+    config["own_clf"], config["reports"] = model.own_clf, model.reported > 0
+    config["decay_rate"] = model.decay_rate or config["decay_rate"]
+
     config["reciprocal"] = parameters.barrier == "reciprocal"
     for name in ("barrier_gain", "barrier_rate"):
-        config[name] = _for_each_barrier(name, np.array(getattr(parameters, name)), -1, model)
-    config["barrier_gain"] *= np.logical_not(model.direct_barriers)  # then h = g, which is in the place of ġ
+        config[name] = model.for_each_barrier(name, np.array(getattr(parameters, name)), -1)
+    config["barrier_gain"] *= np.logical_not(model.direct_barriers)  # then h is in the place of ġ
 
     for name in terms.bounds:
-        bounds = np.array(getattr(parameters, name))
-        bounds = _for_each_barrier(name, bounds, -2, model) if name == "barrier_bounds" else bounds
-        config[name] = np.minimum(bounds * parameters.bound_scale, np.maximum(bounds, _MOST_SCALED))
+        bounds = scaled_bounds(parameters, name)
+        config[name] = model.for_each_barrier(name, bounds, -2) if name == "barrier_bounds" else bounds
     return config
 
 
-def _for_each_barrier(name: str, values: Array, axis: int, model: NominalModel) -> Array:
-    """`axis` counts from the end. Values that lack it hold for all barriers."""
-    if values.ndim < -axis:
-        return values
-    values = values.take(model.barrier_rows, axis) if model.barrier_rows else values
-    if values.shape[axis] != model.barriers:
-        raise InputError(f"{name} has {values.shape[axis]} entries, but there are {model.barriers} barriers.")
-    return values
+def scaled_bounds(parameters: Parameters, name: str) -> Array:
+    """The bounds of that name, after `bound_scale`."""
+    bounds = np.array(getattr(parameters, name))
+    return np.minimum(bounds * parameters.bound_scale, np.maximum(bounds, _MOST_SCALED))

@@ -14,18 +14,22 @@ PHASES = 4
 """Equal parts of a step's range of θ."""
 
 
-def data_type(outputs: int, barriers: int, constraints: int) -> np.dtype:
+def data_type(outputs: int, barriers: int, constraints: int, reported: int = 0) -> np.dtype:
     """The record, for a system with that many of each."""
     rows = 2 * (outputs + constraints + barriers + 1)
     return record(
         output=(outputs,),  # y
         output_rate=(outputs,),
         output_drift=(outputs,),  # ÿ at μ = 0, which is zero but in the adaptive controller
+        reported=(max(reported, 1),),  # what a user is shown as y, where `output` holds something else
         shrinkage=float,  # the share of the bounds that an estimator has made needless
         phase=int,  # which part of a step this is, for bounds that differ between them
         feedforward=(outputs,),  # u_ff
         input_map=(outputs, outputs),  # the inverse of the decoupling matrix L_g L_f y
+        widening=(2, outputs),  # how much higher and lower than ±1 each action may be; it may be infinite
         barriers=int,  # how many apply now
+        weak_barriers=int,  # how many of those, the last, are left out of a QP that is infeasible
+        broken=bool,  # whether a barrier could not be computed, and so is not held
         distance=(barriers,),  # g, with g̈ = distance_drift + distance_gain μ
         distance_rate=(barriers,),
         distance_drift=(barriers,),

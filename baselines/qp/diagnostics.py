@@ -33,7 +33,7 @@ class Diagnostics(NamedTuple):
     """Ticks since the last reset that were not "solved"."""
 
 
-def diagnose(qp_data: Array, slacks: int, has_ground: bool) -> Diagnostics:
+def diagnose(qp_data: Array, slacks: int, has_ground: bool, reports: bool) -> Diagnostics:
     """The diagnostics of an array of QP data, with a row for each record."""
     solution, inputs = qp_data["problem"]["solution"], qp_data["output"].shape[1]
     absent = np.arange(qp_data["distance"].shape[1]) >= qp_data["barriers"][:, None]
@@ -41,7 +41,7 @@ def diagnose(qp_data: Array, slacks: int, has_ground: bool) -> Diagnostics:
     return Diagnostics(
         status=_STATUS_NAMES[qp_data["status"]],
         lyapunov=qp_data["lyapunov"].copy(),
-        outputs=qp_data["output"].copy(),
+        outputs=qp_data["reported" if reports else "output"].copy(),
         virtual_input=solution[:, :inputs].copy(),
         slacks=solution[:, inputs : inputs + slacks].copy(),
         distances=np.where(absent, np.inf, qp_data["distance"]),

@@ -48,6 +48,7 @@ class QPFilter(QPPolicy):
     def allocate(self, size: int) -> None:
         super().allocate(size)
         self.qp_data["input_map"] = np.eye(self.model.outputs)
+        self._range = np.array([np.full(self.model.outputs, each) for each in self.model.action_range])
         self.adjusted, self.tallies = np.zeros(self.actions.shape), np.zeros(size, TALLY)
 
     def begin(self, index: int, stream: Stream) -> None:
@@ -57,11 +58,11 @@ class QPFilter(QPPolicy):
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
         """The nearest safe actions in the slots `ids`. A safe action stays as it is, to the last bit."""
         model, scaled = self.model, self.model.to_unit_range(actions)
-        _offer(scaled, ids, model.input_limit, self.adjusted, self.qp_data)
+        _offer(scaled, ids, self._range, model.input_limit, self.adjusted, self.qp_data)
         model.linearise_around(observations, ids, self.qp_data)
         _take(self.qp_data, ids, self._solve(ids), self.adjusted, self.tallies)
         if scaled is not actions:
-            self.adjusted = np.where(self.adjusted == scaled, actions, model.from_unit_range(self.adjusted))
+            self.adjusted[:] = np.where(self.adjusted == scaled, actions, model.from_unit_range(self.adjusted))
         return self.adjusted
 
     def metrics(self, index: int) -> dict[str, float]:
@@ -74,10 +75,10 @@ class QPFilter(QPPolicy):
 
 
 @kernel
-def _offer(actions: Array, ids: Array, input_limit: float, clipped: Array, qp_data: Array) -> None:
+def _offer(actions: Array, ids: Array, bounds: Array, input_limit: float, clipped: Array, qp_data: Array) -> None:
     for index in ids:
         for i in range(actions.shape[1]):
-            clipped[index, i] = min(max(actions[index, i], -1.0), 1.0)
+            clipped[index, i] = min(max(actions[index, i], bounds[0, i]), bounds[1, i])
             qp_data[index].feedforward[i] = clipped[index, i] * input_limit
 
 

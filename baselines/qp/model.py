@@ -32,8 +32,16 @@ class NominalModel(HoldsRecords, abc.ABC):
     barriers: int
     constraints: int
     first_order: Sequence[bool] | bool = False
+    """Which outputs have relative degree one."""
     direct_barriers: Sequence[bool] | bool = False
-    """Which outputs, and which barriers, have relative degree one."""
+    """For which barriers it gives h itself, in the place of ġ."""
+    own_clf: bool = False
+    decay_rate: float | None = None
+    """Whether it fills V and its rate itself, and how fast that V is to fall, unless at the outputs' rate."""
+    reported: int = 0
+    """How many numbers it fills in `reported`."""
+    action_range: tuple[Array | float, Array | float] = -1.0, 1.0
+    """Of the actions, after `to_unit_range`."""
     barrier_rows: tuple[int, ...] | None = None
     """Whose parameters each barrier takes, if a user has added one."""
 
@@ -59,8 +67,17 @@ class NominalModel(HoldsRecords, abc.ABC):
         """Take a user's `extra_barrier`."""
         raise InputError("extra_barrier does not work on this system.")
 
-    def refuse_missing(self, name: str, tracks: bool) -> None:
+    def refuse_missing(self, name: str, tracks: bool, optimises: bool) -> None:
         """Raise `InputError` if it lacks the outputs that a controller tracks, or else the barriers of a filter."""
+
+    def for_each_barrier(self, name: str, values: Array, axis: int) -> Array:
+        """A parameter's values by barrier, along an axis that counts from the end. Without it, they hold for all."""
+        if values.ndim < -axis:
+            return values
+        values = values.take(self.barrier_rows, axis) if self.barrier_rows else values
+        if values.shape[axis] != self.barriers:
+            raise InputError(f"{name} has {values.shape[axis]} entries, but there are {self.barriers} barriers.")
+        return values
 
     @abc.abstractmethod
     def linearise(self, observations: Array, ids: Array, memories: Array, qp_data: Array) -> None:

@@ -4,9 +4,9 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-import qpsolvers
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.policy import BatchPolicy, Stream
@@ -22,6 +22,9 @@ from surefoot.baselines.qp.relaxation import relax
 from surefoot.baselines.qp.step import act, build_problem, linear_feedback, solve_and_act
 from surefoot.envs.core.jit import Array, record
 
+if TYPE_CHECKING:
+    import qpsolvers
+
 
 class QPPolicy(BatchPolicy):
     """A QP controller of the paper, or `io-pd`.
@@ -34,9 +37,9 @@ class QPPolicy(BatchPolicy):
 
     def __init__(self, name: str, context: EnvContext, terms: Terms, model: NominalModel):
         super().__init__(name, context)
-        model.refuse_missing(name, tracks=terms.slacks > 0)
+        model.refuse_missing(name, tracks=terms.slacks > 0, optimises=terms.optimise)
         self.terms, self.model, self.gains, self.control_hz = terms, model, model.parameters, model.control_hz
-        self._data_type = data_type(model.outputs, model.barriers, model.constraints)
+        self._data_type = data_type(model.outputs, model.barriers, model.constraints, model.reported)
         problem = self._data_type["problem"]
         self._scratch = np.zeros(1, record(spare=problem, work=workspace_type(problem)))
         self.update({})
@@ -63,9 +66,9 @@ class QPPolicy(BatchPolicy):
 
     def diagnostics(self, qp_data: Array) -> Diagnostics:
         """What those records say, with a row for each."""
-        return diagnose(qp_data, self.terms.slacks, self.model.has_ground)
+        return diagnose(qp_data, self.terms.slacks, self.model.has_ground, self.model.reported > 0)
 
-    def problem(self, index: int) -> qpsolvers.Problem:
+    def problem(self, index: int) -> "qpsolvers.Problem":
         """The QP of a slot's last step, before any loosening, under the present bounds."""
         data = self.qp_data[[index]][0]
         build_problem(data, self.qp_config[0])
@@ -80,7 +83,7 @@ class QPPolicy(BatchPolicy):
 
     def begin(self, index: int, stream: Stream) -> None:
         self.memories[index] = 0
-        for field in ("totals", "action", "output", "output_rate"):
+        for field in ("totals", "action", "output", "output_rate", "reported"):
             self.qp_data[field][index] = 0
         self.qp_data["totals"]["min_distance"][index] = math.inf
 

@@ -4,14 +4,18 @@ x is the virtual input μ followed by the slacks. The paper's u and its scalar v
 in μ, so they are substituted out.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import qpsolvers
 
 from surefoot.envs.core.jit import Array, Record, kernel, record
 
-PRIORITIES = ("saturation", "contact", "barrier", "tracking")
+if TYPE_CHECKING:
+    import qpsolvers
+
+PRIORITIES = ("saturation", "contact", "barrier", "weak barrier", "tracking")
 """When the rows cannot all hold, a later kind gives way to an earlier one."""
-SATURATION, CONTACT, BARRIER, TRACKING = range(len(PRIORITIES))
+SATURATION, CONTACT, BARRIER, WEAK_BARRIER, TRACKING = range(len(PRIORITIES))
 
 STATUSES = ("solved", "infeasible", "failed", "unsolved")
 SOLVED, INFEASIBLE, FAILED, UNSOLVED = range(len(STATUSES))
@@ -42,8 +46,10 @@ def add_row(problem: Record, gain: Array, scale: float, limit: float, priority: 
     problem.count += 1
 
 
-def to_qpsolvers(problem: Record) -> qpsolvers.Problem:
+def to_qpsolvers(problem: Record) -> "qpsolvers.Problem":
     """A copy, as  minimise ½ xᵀPx + qᵀx  subject to  Gx ≤ h."""
+    import qpsolvers  # late, since it imports every solver that is installed
+
     size, count = problem["size"], problem["count"]
     return qpsolvers.Problem(
         P=np.diag(2 * problem["weights"][:size]),

@@ -3,7 +3,7 @@
 import math
 
 from surefoot.baselines.qp.active_set import solve
-from surefoot.baselines.qp.problem import BARRIER, CONTACT, SOLVED
+from surefoot.baselines.qp.problem import BARRIER, CONTACT, SOLVED, WEAK_BARRIER
 from surefoot.envs.core.jit import Record, kernel
 
 INPUT_WEIGHT = 1e-8
@@ -16,12 +16,17 @@ CLEARANCE = 1e-6
 def relax(problem: Record, spare: Record, work: Record) -> bool:
     """Loosen the contact rows as far as saturation forces, then the barriers as far as both force.
 
-    Saturation never gives, and tracking has its own slack. `spare` is a problem to work in. This leaves
-    a point that meets the loosened rows in `problem.solution`. It stands if they leave so thin a sliver
+    Saturation never gives, weak barriers go, and tracking has its own slack. `spare` is a problem to work in. This
+    leaves a point that meets the loosened rows in `problem.solution`. It stands if they leave so thin a sliver
     that no solver finds a better one for tracking.
     """
     for i in range(len(problem.solution)):
         problem.solution[i] = 0.0
+    for row in range(problem.count):
+        if problem.priority[row] == WEAK_BARRIER:
+            problem.limits[row] = 0.0
+            for i in range(problem.inputs):
+                problem.rows[row, i] = 0.0
     if not (_relax_kind(problem, CONTACT, spare, work) and _relax_kind(problem, BARRIER, spare, work)):
         return False
     for row in range(problem.count):

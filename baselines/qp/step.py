@@ -14,7 +14,8 @@ from surefoot.envs.core.jit import Array, Record, kernel
 @kernel
 def build_problem(data: Record, config: Record) -> None:
     """Minimise μᵀμ + p Σ δ², subject to the rows of the configured terms."""
-    evaluate_clf(data, config)
+    if not config.own_clf:
+        evaluate_clf(data, config)
     evaluate_barriers(data, config)
     problem = data.problem
     problem.inputs, problem.size, problem.count = len(data.output), len(data.output) + config.slacks, 0
@@ -75,7 +76,7 @@ def linear_feedback(data: Record, config: Record) -> None:
 
 @kernel
 def act(data: Record, config: Record, action: Array) -> None:
-    """Turn μ into a finite action within [−1, 1], and count the tick."""
+    """Turn μ into a finite action within its range, and count the tick."""
     totals = data.totals
     for i in range(len(action)):
         effort = data.feedforward[i]
@@ -83,9 +84,13 @@ def act(data: Record, config: Record, action: Array) -> None:
             effort += data.input_map[i, j] * data.problem.solution[j]
         if not math.isfinite(effort):
             effort, data.status = 0.0, FAILED
-        action[i] = min(max(effort / config.input_limit, -1.0), 1.0)
+        action[i] = min(max(effort / config.input_limit, -1.0 - data.widening[1, i]), 1.0 + data.widening[0, i])
         data.action[i] = action[i]
-        totals.squared_error += data.output[i] ** 2
+        totals.squared_error += 0.0 if config.reports else data.output[i] ** 2
+    for error in data.reported:
+        totals.squared_error += error**2
+    if data.broken and data.status == SOLVED:
+        data.status = INFEASIBLE
     for i in range(data.barriers):
         totals.min_distance = min(totals.min_distance, data.distance[i])
     totals.ticks += 1

@@ -90,7 +90,8 @@ class Resolver(NamedTuple):
             elif self.alteration:
                 above = self._replace(alteration=self.alteration._replace(context=EnvContext.of_external(sample)))
             else:
-                above = self._replace(context=EnvContext.of_external(sample, self.context.user_system))
+                context = EnvContext.of_external(sample, self.context.user_system)
+                above = self._replace(context=context._replace(layers=context.layers.above(self.context.layers)))
             if isinstance(policy := above.resolve(spec), WrappedPolicy | FilteredPolicy):
                 raise InputError(f"{spec.source} is already wrapped or filtered. Add the wrapper where it is defined.")
             return WrappedPolicy(policy, wrappers, self.seen, sample)

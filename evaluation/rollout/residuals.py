@@ -44,6 +44,7 @@ def watch_type(outputs: int, rows: int) -> np.dtype:
         rows=np.dtype((_ROW, (len(TERMS), rows))),
         barriers=int,
         barrier=(rows,),
+        lyapunov=float,
         lyapunov_gain=(outputs,),
         output_rate=(outputs,),
     )
@@ -67,6 +68,8 @@ def follow_rates(data: Record, config: Record, period: float, watch: Record, sur
         true = 0.0
         for i in range(len(data.output)):
             true += watch.lyapunov_gain[i] * (data.output_rate[i] - watch.output_rate[i]) / period
+        if config.own_clf:
+            true = (data.lyapunov - watch.lyapunov) / period
         count_step(watch, CLF, exceeds(watch, survey, CLF, 0, true - watch.rows[CLF, 0].nominal))
         left = False
         for i in range(watch.barriers):
@@ -78,6 +81,7 @@ def follow_rates(data: Record, config: Record, period: float, watch: Record, sur
     watch.predicted = smooth and data.status == SOLVED and not watch.failed
     watch.barriers = data.barriers * config.use_barriers
 
+    watch.lyapunov = data.lyapunov + data.lyapunov_drift * period
     for i in range(len(data.output)):
         watch.lyapunov_gain[i] = data.lyapunov_gain[i]
         watch.output_rate[i] = data.output_rate[i] + data.output_drift[i] * period

@@ -34,7 +34,7 @@ def own_attributes(thing, base=object):
 def describe():
     """Each entry is a list that a later release may only lengthen."""
     (env := make(CART)).reset(seed=0)
-    system = surefoot.System(lambda x: [0], lambda x: [[1]], dt=1, example_state=[0])
+    system = surefoot.System(lambda x: [0], lambda x: [[1]], dt=1, example_state=[0], barriers=[surefoot.Barrier(sum)])
     objects = {
         "env": (env.unwrapped, gym.Env),
         "vector env": (gym.make_vec(f"surefoot/{CART}", 1), gym.vector.SyncVectorEnv([lambda: env])),
@@ -46,10 +46,12 @@ def describe():
         "results": (evaluate(CART, "zero", 1),),
         "challenge": (surefoot.challenge("zero", 1, system="cart", progress=False),),
         "system": (system,),
+        "guard": (system.filter(),),
         "barrier": (surefoot.Barrier(abs, 1),),
     }
     functions = {name: getattr(surefoot, name) for name in surefoot.__all__ if name not in ("InputError", "Results")}
     functions |= {"System.from_mujoco": system.from_mujoco, "predict": objects["floor"][0].predict}
+    functions |= {"System.filter": system.filter, "a guard": system.filter()}
     (commands,) = (
         action.choices for action in make_parser()._actions if isinstance(action, argparse._SubParsersAction)
     )
@@ -72,7 +74,11 @@ def test_it_is_what_was_promised(interface):
     added = json.loads((ROOT / "tests" / "api" / "interface_additions.json").read_bytes())
     assert interface.keys() == released.keys() | added.keys()
     for key, listed in interface.items():
-        assert [name for name in listed if name not in added.get(key, ())] == released.get(key, []), key
+        promised, new = released.get(key, []), added.get(key, [])
+        bare = (name.partition("=")[0] if name in new else name for name in listed)  # an argument may gain a default
+        assert [
+            name for name, now in zip(bare, listed, strict=True) if now not in new or name in promised
+        ] == promised, key
         assert set(added.get(key, ())) <= set(listed), key
 
 

@@ -1,6 +1,6 @@
 """Control barrier functions for distances g ≥ 0 of relative degree two, through h = γb g + ġ ≥ 0."""
 
-from surefoot.baselines.qp.problem import BARRIER
+from surefoot.baselines.qp.problem import BARRIER, WEAK_BARRIER
 from surefoot.baselines.qp.terms.robust import add_robust_rows, bounds_now
 from surefoot.envs.core.jit import Record, kernel
 
@@ -9,7 +9,8 @@ from surefoot.envs.core.jit import Record, kernel
 def evaluate_barriers(data: Record, config: Record) -> None:
     """Fill h."""
     for i in range(data.barriers):
-        data.barrier[i] = config.barrier_gain[i] * data.distance[i] + data.distance_rate[i]
+        gain = config.barrier_gain[i]
+        data.barrier[i] = gain * data.distance[i] + data.distance_rate[i] if gain else data.distance_rate[i]
 
 
 @kernel
@@ -31,4 +32,5 @@ def add_barriers(data: Record, config: Record) -> None:
             gain[j] = -data.distance_gain[i, j]
         additive, multiplicative = bounds_now(config.barrier_bounds, data, i)
         known = -config.barrier_rate[i] * value * scale
-        add_robust_rows(data.problem, known, -drift, gain, additive * scale, multiplicative, BARRIER, i)
+        priority = BARRIER if i < data.barriers - data.weak_barriers else WEAK_BARRIER
+        add_robust_rows(data.problem, known, -drift, gain, additive * scale, multiplicative, priority, i)

@@ -1,5 +1,7 @@
 """Constraints on the input: those that depend on the model, and saturation, which does not."""
 
+import math
+
 from surefoot.baselines.qp.problem import CONTACT, SATURATION, add_row
 from surefoot.baselines.qp.terms.robust import add_robust_rows, bounds_now
 from surefoot.envs.core.jit import Record, kernel
@@ -18,6 +20,7 @@ def add_constraints(data: Record, config: Record) -> None:
 def add_saturation(data: Record, config: Record) -> None:
     """|u_i| ≤ the actuator's limit."""
     for i in range(len(data.output)):
-        for side in (1.0, -1.0):
-            room = config.input_limit - side * data.feedforward[i]
-            add_row(data.problem, data.input_map[i], side, room, SATURATION, i)
+        for nth, side in enumerate((1.0, -1.0)):
+            if data.widening[nth, i] < math.inf:
+                room = config.input_limit * (1.0 + data.widening[nth, i]) - side * data.feedforward[i]
+                add_row(data.problem, data.input_map[i], side, room, SATURATION, i)

@@ -1,18 +1,32 @@
-"""The speed of the safety filter, beside cbfpy's."""
+"""The speed of the safety filter on a user's own system, beside cbfpy's with its fastest back end."""
 
+import functools
 import os
-from collections.abc import Iterator
-from typing import Any, cast
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from surefoot.baselines.cart.model import TOP_SPEED, TOP_SPEED_RATE, CartModel
-from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.qp.filter import QPFilter
-from surefoot.baselines.registry import make_filter
+from surefoot.baselines.custom.functions import Barrier
+from surefoot.baselines.custom.guard import Guard
+from surefoot.baselines.custom.system import System
 from surefoot.envs.core.errors import RunError, import_extra
+from surefoot.envs.core.jit import Array
+from surefoot.evaluation.studies.speed.own_problems import PROBLEMS, RATE, OwnProblem
 from surefoot.evaluation.studies.speed.timing import Pair, seconds, side_by_side
 
+BATCH = 1000
+AGREEMENT = 1e-3
+"""The most by which two actions may differ, as a share of their range."""
+_FIRST_CALL = f"""
+import time
+start = time.perf_counter()
+from {__name__} import PROBLEMS, own_filter
+own_filter(PROBLEMS["quadrotor"])([0, 0, 1, 0, 0, 0], [0.1, 0.1])
+print(time.perf_counter() - start)
+"""
 _CBFPY_ADVICE = {
     "JAX_ENABLE_X64": "1",
     "JAX_PLATFORMS": "cpu",
@@ -24,43 +38,85 @@ _CBFPY_ADVICE = {
 
 def safety_filter() -> Iterator[Pair]:
     """cbfpy has no robust rows, so both solve the nominal problem. Each takes and returns NumPy arrays."""
-    safety = make_filter(EnvContext.of_system("cart"), {"barrier_bounds": (0, 0)})
-    safety.allocate(1)
-    rival = _cbfpy_filter(safety)
-    rng = np.random.default_rng(0)
-    only = np.arange(1)
-    states = rng.uniform([0.006, -0.03], [0.0098, 0.03], (500, 1, 2))
-    cases = list(zip(states, rng.uniform(-1, 1, (500, 1, 1)), strict=True))
-    forces = [(state[0], safety.model.input_limit * action[0]) for state, action in cases]
-
-    def ours() -> list[float]:
-        return [safety.adjust(state, action, only)[0, 0] for state, action in cases]
-
-    def theirs() -> list[float]:
-        return [np.asarray(rival(state, force))[0] for state, force in forces]
-
-    if not np.allclose(safety.model.input_limit * np.array(ours()), theirs(), atol=0.05):
-        raise RunError("cbfpy's filter and Surefoot's disagree, so their times cannot be compared.")
-    totals = side_by_side(lambda: seconds(ours), lambda: seconds(theirs))
-    mine, other = (total / len(cases) for total in totals)
-    yield Pair("one safety-filter solve on the cart", "cbfpy's safety_filter, compiled", mine, other, 10)
-
-
-def _cbfpy_filter(safety: QPFilter) -> Any:
     for name, value in _CBFPY_ADVICE.items():
         os.environ.setdefault(name, value)
-    cbfpy = import_extra("cbfpy", "speed")
+    import_extra("cbfpy", "speed")
+    import jax
+
+    for name, problem in PROBLEMS.items():
+        ours, theirs = own_filter(problem), _cbfpy_filter(problem)
+        mapped, (states, wanted) = jax.jit(jax.vmap(theirs)), feasible_cases(problem, ours)
+        if (abs(ours(states, wanted) - mapped(states, wanted)) > AGREEMENT * np.ptp(problem.bounds, axis=0)).any():
+            raise RunError(f"cbfpy's filter and Surefoot's disagree on the {name}, so their times cannot be compared.")
+        mine, other = _timed([ours, theirs], list(zip(states, wanted, strict=True)))
+        yield Pair(f"a filter call: {name}", "cbfpy with elastiqp", mine, other, 3)
+        mine, other = _timed([ours, mapped], [(states, wanted)] * 10)
+        yield Pair(f"a filter call on {BATCH:,} states: {name}", "jax.vmap of that", mine, other, 1)
+
+
+def filter_growth() -> Iterator[Pair]:
+    """The point robot, with more and more obstacles on the same grid."""
+    problem, times = PROBLEMS["point robot"], []
+    for count in (1000, 100):
+        centres = np.array([[2.0 * (k % 10), 2.0 * (k // 10)] for k in range(count)])
+        guard = own_filter(problem._replace(second=lambda x, at=centres: np.linalg.norm(x[:2] - at, axis=1) - 0.5))
+        times.append(functools.partial(_call_each, guard, list(zip(*feasible_cases(problem, guard), strict=True))))
+    many, few = side_by_side(*(functools.partial(seconds, each) for each in times))
+    yield Pair("a filter call with 1,000 barriers", "ten calls with 100", many / BATCH, 10 * few / BATCH, 1)
+
+
+def first_filter_call() -> Iterator[Pair]:
+    """In a new process, from the first import. The warm-up round fills the cache of kernels."""
+
+    def once() -> float:
+        return float(subprocess.run([sys.executable, "-c", _FIRST_CALL], capture_output=True, check=True).stdout)
+
+    yield Pair("imports, a System and its first filter call", "the target", side_by_side(once)[0], 2.0, 1, True)
+
+
+def own_filter(problem: OwnProblem) -> Guard:
+    """No relative degree is given."""
+    barriers = [Barrier(each) for each in (problem.first, problem.second, problem.extended) if each]
+    example = np.mean(problem.states, axis=0)
+    system = System(problem.drift, problem.input_gain, dt=0.01, example_state=example, barriers=barriers)
+    return system.filter(action_bounds=problem.bounds, barrier_gain=RATE, barrier_rate=RATE)
+
+
+def feasible_cases(problem: OwnProblem, guard: Guard) -> tuple[Array, Array]:
+    """States and wanted actions, of which the filter changes half. Where no action is safe, two filters may differ."""
+    rng = np.random.default_rng(0)
+    boxes = np.array(problem.states), np.array(problem.bounds)
+    states, wanted = (rng.uniform(low, high, (50 * BATCH, len(low))) for low, high in boxes)
+    changed, solved = (guard(states, wanted) != wanted).any(axis=1), guard.status == "solved"
+    chosen = [np.flatnonzero(solved & (changed == each))[: BATCH // 2] for each in (True, False)]
+    order = rng.permutation(np.concatenate(chosen))
+    if len(order) < BATCH:
+        raise RunError("Too few of the drawn actions are safe, or too few are not.")
+    return states[order], wanted[order]
+
+
+def _call_each(function: Callable[..., Any], cases: list[tuple[Array, Array]]) -> None:
+    for state, action in cases:
+        np.asarray(function(state, action))
+
+
+def _timed(functions: list[Callable[..., Any]], cases: list[tuple[Array, Array]]) -> list[float]:
+    runs = [functools.partial(seconds, functools.partial(_call_each, function, cases)) for function in functions]
+    return [total / len(cases) for total in side_by_side(*runs)]
+
+
+def _cbfpy_filter(problem: OwnProblem) -> Any:
+    import cbfpy
     import jax.numpy as jnp
 
-    cart = cast(CartModel, safety.model)
-    rates = jnp.array([TOP_SPEED_RATE, safety.parameters["barrier_rate"]])
-    methods = {
-        "f": lambda _, z: jnp.array([z[1], -cart.damping * z[1] / cart.mass]),
-        "g": lambda _, z: jnp.array([[0.0], [1 / cart.mass]]),
-        "h_1": lambda _, z: TOP_SPEED - z[1:],
-        "h_2": lambda _, z: cart.limit - z[:1],
-        "alpha": lambda _, h: rates * h,
-        "alpha_2": lambda _, h: safety.parameters["barrier_gain"] * h,
-    }
-    config = type("Cart", (cbfpy.CBFConfig,), methods)(2, 1, [-cart.input_limit], [cart.input_limit], relax_qp=False)
+    def method(function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda _, x: function(x, jnp).astype(float)
+
+    functions = {"f": problem.drift, "g": problem.input_gain, "h_1": problem.first or problem.by_hand}
+    methods = {name: method(each) for name, each in (functions | {"h_2": problem.second}).items() if each}
+    methods |= dict.fromkeys(("alpha", "alpha_2"), lambda _, h: RATE * h)
+    sizes, (low, high) = (len(problem.states[0]), len(problem.bounds[0])), problem.bounds
+    config = type("Own", (cbfpy.CBFConfig,), methods)(
+        *sizes, low, high, relax_qp=True, solver_tol=1e-6, backend="elastiqp"
+    )
     return cbfpy.CBF.from_config(config).safety_filter

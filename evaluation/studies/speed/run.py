@@ -21,6 +21,8 @@ MEASUREMENTS = (
     environments.long_course,
     environments.challenge_steps,
     own_policies.own_network,
+    filters.first_filter_call,
+    filters.filter_growth,
     filters.safety_filter,
 )
 

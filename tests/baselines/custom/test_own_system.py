@@ -82,8 +82,8 @@ def test_mujoco_s_dynamics_are_those_of_its_own_step():
     system, data, state = System.from_mujoco(model, dt=0.04), mujoco.MjData(model), np.array([0.1, 0.3, -0.5, 1.0])
     data.qpos, data.qvel, data.ctrl = state[:2], state[2:], 1.3
     mujoco.mj_forward(model, data)
-    drift, gain = system._dynamics.fields(state)
-    assert drift + gain @ [1.3] == pytest.approx([*data.qvel, *data.qacc])
+    drift, gain = (member(state) for member in system._dynamics.functions.members)
+    assert drift + gain * 1.3 == pytest.approx([*data.qvel, *data.qacc])
 
 
 @pytest.mark.parametrize(
@@ -96,9 +96,10 @@ def test_mujoco_s_dynamics_are_those_of_its_own_step():
         ({"barriers": [Barrier(lambda x: x[0], 1)]}, "degree 1, but the action does not appear"),
         ({"barriers": [Barrier(lambda x: x[1], 2)]}, "degree 2, but the action appears in its first"),
         ({"barriers": [Barrier(lambda x: 1.0, 2)]}, "does not appear"),
-        ({"barriers": [Barrier(lambda x: x, 1)]}, "must return one number"),
+        ({"barriers": [Barrier(lambda x: x, 1)]}, r"entry 0 of barriers\[0\] is said to have relative degree 1"),
+        ({"barriers": [Barrier(lambda x: x[0], 3)]}, "degree 3, but the action appears in its derivative of order 2"),
+        ({"barriers": [Barrier(lambda x: [])]}, "returns no number"),
         ({"barriers": [lambda x: x[0]]}, "list of surefoot.Barrier"),
-        ({"outputs": [Output(lambda x: x[0], 2)] * 2}, "one output for each of the 1 actions"),
         ({"outputs": []}, "needs a System with outputs"),
         ({"drift": lambda x: [0, np.nan]}, "The drift must be finite"),
         ({"input_gain": lambda x: [[0, 3]]}, r"not \(2,\) and \(1, 2\)"),

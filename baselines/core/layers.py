@@ -1,0 +1,104 @@
+"""The wrappers around an environment, and which of them change what its observations and actions mean."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import gymnasium as gym
+from gymnasium.envs.registration import load_env_creator
+
+from surefoot.envs.core.errors import InputError
+
+_ALTERING = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+)
+_REPEATING = {"MaxAndSkipObservation", "RepeatAction"}
+CONVERTING = {"ArrayConversion", "NumpyToTorch"}
+_HARMLESS = {"ClipAction", "DtypeObservation", "FlattenObservation"}
+"""On a task, these leave what observations and actions mean as it is."""
+
+
+class Layers(NamedTuple):
+    """What stands between an environment and a filter or controller that has a user's `System` for it."""
+
+    altering: tuple[str, ...] = ()
+    learning: tuple[str, ...] = ()
+    """Those of them whose change to the observations moves from step to step."""
+    clipped_to: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    """The bounds to which a `ClipAction` holds the actions."""
+
+    @classmethod
+    def of(cls, env: Any) -> Self:
+        """Those of a single or a vector environment."""
+        names, layers, bounds = altering_names(env), list(layers_of(env)), None
+        learning = [type(each).__name__ for each in layers if _learns(each)]
+        for layer in layers:
+            if type(layer).__name__ == "ClipAction" and bounds is None:
+                space = getattr(layer.env, "single_action_space", layer.env.action_space)
+                bounds = tuple(space.low.tolist()), tuple(space.high.tolist())
+        hidden = [each.name for each in _behind_processes(env)]
+        learning += [name for name in hidden if name == "NormalizeObservation"]
+        return cls((*names, *(name for name in hidden if name == "ClipAction")), tuple(learning), bounds)
+
+    def above(self, lower: "Layers") -> Self:
+        """These and the ones beneath them."""
+        bounds = self.clipped_to if self.altering or self.clipped_to else lower.clipped_to
+        return type(self)(self.altering + lower.altering, self.learning + lower.learning, bounds)
+
+    def check(self) -> None:
+        """Refuse wrappers that no model can describe, and warn of the rest, which the model may have been made for."""
+        remedy = "Put the filter beneath, around the bare environment."
+        if self.learning:
+            raise InputError(f"A System cannot work above {self.learning[0]}, whose scale changes as it runs. {remedy}")
+        if self.altering:
+            warnings.warn(
+                f"The System stands above {' and '.join(self.altering)}, so it is safe only if it describes the "
+                f"observations, actions and steps as they are there. If it does not: {remedy}",
+                stacklevel=5,
+            )
+
+
+def layers_of(env: Any) -> Iterator[Any]:
+    """An environment's wrappers, the outermost first. Those of a `SyncVectorEnv`'s first environment are included."""
+    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper | gym.vector.SyncVectorEnv):
+        if isinstance(env, gym.vector.SyncVectorEnv):
+            env = env.envs[0]
+        else:
+            yield env
+            env = env.env
+
+
+def altering_names(env: Any) -> list[str]:
+    """The names of the wrappers that change the observations or the actions."""
+    names = [type(layer).__name__ for layer in layers_of(env) if _alters(layer)]
+    return names + [each.name for each in _behind_processes(env) if _kind_alters(_class_at(each.entry_point))]
+
+
+def _behind_processes(env: Any) -> tuple[Any, ...]:
+    """The specs of the wrappers inside an `AsyncVectorEnv`."""
+    inner = getattr(env, "unwrapped", None)
+    spec = inner.get_attr("spec")[0] if isinstance(inner, gym.vector.AsyncVectorEnv) else None
+    return tuple(spec.additional_wrappers) if spec else ()
+
+
+def _learns(layer: Any) -> bool:
+    return hasattr(layer, "obs_rms") and getattr(layer, "update_running_mean", False)
+
+
+def _class_at(entry_point: str) -> Any:
+    try:
+        return load_env_creator(entry_point)
+    except (ImportError, AttributeError):  # defined within a function
+        return gym.Wrapper
+
+
+def _kind_alters(kind: type) -> bool:
+    return kind.__name__ in _REPEATING | CONVERTING or (issubclass(kind, _ALTERING) and kind.__name__ not in _HARMLESS)
+
+
+def _alters(layer: Any) -> bool:
+    respaced = (layer.observation_space, layer.action_space) != (layer.env.observation_space, layer.env.action_space)
+    return _kind_alters(type(layer)) or (respaced and type(layer).__name__ not in _HARMLESS)

@@ -1,0 +1,49 @@
+"""Lie derivatives along a user's model, as nodes of a graph."""
+
+import itertools
+from collections.abc import Sequence
+
+from surefoot.baselines.custom.tracing.functions import Recorded
+from surefoot.baselines.custom.tracing.graph import ONE, Node
+
+DRIFT, INPUT_GAIN = range(2)
+"""Their places among a system's functions."""
+
+
+class Flow:
+    """Derivatives along ẋ = f + g u, with time running too.
+
+    Attributes:
+        rate: L_f of a node.
+    """
+
+    def __init__(self, recorded: Recorded):
+        self.graph, self.entries = recorded.graph, recorded.entries
+        drift, gain = recorded.entries[DRIFT], recorded.entries[INPUT_GAIN]
+        inputs = len(gain) // len(drift)
+        self.rate = recorded.derivative([*drift, ONE])
+        self._by_input = [recorded.derivative(gain[j::inputs]) for j in range(inputs)]
+
+    def gain(self, node: Node) -> list[Node]:
+        """L_g of a node."""
+        return [derivative(node) for derivative in self._by_input]
+
+    def chain(self, node: Node, length: int) -> list[Node]:
+        """The node, L_f of it, L_f of that, and so on."""
+        chain = [node]
+        while len(chain) < length:
+            chain.append(self.rate(chain[-1]))
+        return chain
+
+    def rate_under(self, node: Node, action: Sequence[float]) -> Node:
+        """Its rate while an action is held."""
+        graph = self.graph
+        return graph.add(self.rate(node), graph.dot(self.gain(node), [graph.literal(each) for each in action]))
+
+    def smoothed(self, chain: Sequence[Node], pole: float, times: int) -> list[Node]:
+        """From the chain of y, the shorter chain of (d/dt + pole)^times y."""
+        graph, smoothed = self.graph, list(chain)
+        for _ in range(times):
+            pairs = itertools.pairwise(smoothed)
+            smoothed = [graph.add(rate, graph.multiply(graph.literal(pole), value)) for value, rate in pairs]
+        return smoothed
