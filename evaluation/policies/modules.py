@@ -50,14 +50,17 @@ class _Caller:
 
     @contextlib.contextmanager
     def _evaluating(self) -> Iterator[None]:
-        for each in self._training:
-            each.training = False
+        self._set_training(False)
         try:
             with sys.modules["torch"].no_grad():
                 yield
         finally:
-            for each in self._training:
-                each.training = True
+            self._set_training(True)
+
+    def _set_training(self, training: bool) -> None:
+        """A module's own `__setattr__` would cost a third of a small network's call. Only a scripted one needs it."""
+        for each in self._training:
+            (object if "training" in vars(each) else type(each)).__setattr__(each, "training", training)
 
     def on_array(self, observation: Any, state: Any = None) -> Any:
         with self._evaluating():
