@@ -82,12 +82,27 @@ agent-$(1)/$(2)-$(3): $$(INSTALLED)
 	$$(SUREFOOT) train $(1) --algo $(2) --seed $(3) --steps $$(STEPS_$(1)) --out runs/train/$(1)/$(2)-$(3)
 	mkdir -p assets/agents/$(1)
 	cp runs/train/$(1)/$(2)-$(3)/agent.npz assets/agents/$(1)/$(2)-$(3).npz
+	$$(CURVE)
 agents: agent-$(1)/$(2)-$(3)
 endef
 
 $(foreach seed,0 1 2,$(eval $(call train,SpringCartRandom-v0,sac,$(seed))) \
 	$(foreach task,SpringCartRandom-v0 BipedLoad-v0 BipedStonesLoad-v0, \
 		$(foreach algo,ppo ppo-lagrangian ppo-residual,$(eval $(call train,$(task),$(algo),$(seed))))))
+
+# make agent-SYSTEM/ALGORITHM-SEED. A generalist ships with its learning curves.
+
+STEPS_biped = 5e7
+STEPS_cart = 6e6
+GENERALISTS = ppo-generalist ppo-lagrangian-generalist
+
+define generalist
+$(call train,$(1),$(2),$(3))
+agent-$(1)/$(2)-$(3): CURVE = cp runs/train/$(1)/$(2)-$(3)/curve.csv assets/agents/$(1)/$(2)-$(3).csv
+endef
+
+$(foreach seed,0 1 2,$(foreach system,biped cart,$(foreach algo,$(GENERALISTS), \
+	$(eval $(call generalist,$(system),$(algo),$(seed))))))
 
 # The baselines' official scores, which every challenge report shows. A run resumes from its folder under runs/challenge.
 
@@ -104,8 +119,10 @@ $(SUREFOOT) challenge --system $(1) $(foreach policy,$(2),--policy '$(policy)') 
 cp runs/challenge/$(@:challenge-%=%)/challenge.json assets/challenge/$(@:challenge-%=%).json
 endef
 
-challenge-scores: $(addprefix challenge-,biped cart biped-mpc cart-mpc)
+challenge-scores: $(addprefix challenge-,biped cart biped-mpc cart-mpc biped-generalists cart-generalists)
 challenge-biped challenge-cart: challenge-%: $(INSTALLED)
 	$(call score,$*,$(ENTRANTS) $(ENTRANTS_$*))
 challenge-biped-mpc challenge-cart-mpc: challenge-%-mpc: $(INSTALLED)
 	$(call score,$*,mpc)
+challenge-biped-generalists challenge-cart-generalists: challenge-%-generalists: $(INSTALLED)
+	$(call score,$*,$(foreach algo,$(GENERALISTS),$(foreach seed,0 1 2,$(algo)(seed=$(seed)))))

@@ -10,7 +10,7 @@ from surefoot.baselines.baseline import as_baseline
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.wrappers import Beneath, find_task
 from surefoot.baselines.custom.system import System
-from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.baselines.learned.shipped import SHIPPED
 from surefoot.baselines.registry import CONTROLLERS
 from surefoot.envs.core.errors import unknown
 from surefoot.evaluation.policies.resolve import Resolver
@@ -37,7 +37,8 @@ def make_baseline(
             observations or actions earn a warning.
         system: A `System`, for a controller of an environment that is not Surefoot's.
         **parameters: Gains and bounds that override the preset's. `preset` names another preset or a preset
-            file, or is None for the untuned defaults. A shipped agent takes `seed` and `task`.
+            file, or is None for the untuned defaults. A shipped agent takes `seed` and, unless it is a
+            generalist, `task`.
 
     Returns:
         A policy with `predict` and `reset`. A QP controller also has `parameters`, `diagnostics`, `estimates`,
@@ -50,7 +51,7 @@ def make_baseline(
     resolver = Resolver(context, alteration=alteration, lenient=True)
     policy = resolver.builtin(name if isinstance(name, str) else Path(name), parameters)
     if policy is None:
-        raise unknown("baseline", str(name), [*CONTROLLERS, *ALGORITHMS, "a preset file", "a training folder"])
+        raise unknown("baseline", str(name), [*CONTROLLERS, *SHIPPED, "a preset file", "a training folder"])
     if control_hz:
         policy.set_rate(control_hz)
         policy.warn_if_slowed(control_hz)

@@ -7,10 +7,12 @@ EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
 SOLVED_TASKS = $(addsuffix -v0,$(addprefix Biped,Load Push Stones StonesLoad StonesHard) Biped SpringCart \
 	$(addprefix SpringCart,Load Shake Coupled CoupledShake CoupledPush Random))
 
-figures: $(addprefix measure-,paper leaderboard calibration speed first-run memory stock-ppo $(EXPERIMENTS)) pages
+figures: $(addprefix measure-,paper leaderboard calibration speed first-run memory stock-ppo load-map mpc-faults \
+	$(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/make_pages.py $(MEASURED)
+	$(BIN)/python docs/draw_generalists.py docs/images/generalists.png
 
 animation: $(INSTALLED)
 	$(BIN)/python docs/make_animation.py
@@ -25,6 +27,10 @@ measure-first-run: $(INSTALLED)
 	$(BIN)/python docs/measure_first_run.py $(MEASURED)/first-run.md
 measure-stock-ppo: $(INSTALLED)
 	$(BIN)/python docs/measure_stock_ppo.py $(MEASURED)/stock-ppo.md
+measure-load-map: $(INSTALLED)
+	$(BIN)/python docs/measure_load_map.py $(MEASURED)/load-map.png
+measure-mpc-faults: $(INSTALLED)
+	$(BIN)/python docs/measure_mpc_faults.py $(MEASURED)/mpc-faults.md
 measure-memory: $(INSTALLED)
 	$(SUREFOOT) benchmark --memory --out $(MEASURED)/memory
 $(addprefix measure-,$(EXPERIMENTS)): measure-%: $(INSTALLED)

@@ -12,9 +12,6 @@ from surefoot.envs.core.units import Registry
 from surefoot.evaluation.records import Row
 from surefoot.training.coach import Coach
 
-GENERALISTS = ("ppo-generalist", "ppo-lagrangian-generalist")
-"""The algorithms that train one network for all of a system's challenge tasks."""
-
 
 class Axis(NamedTuple):
     """The range over which tuning searches one number. A position runs from 0 at `low` to 1 at `high`."""

@@ -6,13 +6,14 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from surefoot.baselines.core.storage import JsonObject, read_json, write_json, write_whole
 from surefoot.baselines.learned.agent import write_agent
 from surefoot.baselines.learned.network import Layer
 from surefoot.envs.core.errors import InputError
-from surefoot.envs.registry import completed_settings
+from surefoot.envs.registry import FIRST_TRAINING_SEED, completed_settings
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.results.folders import make_folder
 
@@ -58,3 +59,8 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+def episode_seed(seed: int, steps_done: int) -> int:
+    """Where a run's environments begin their seeds: never among the reporting seeds, and anew after a restart."""
+    return FIRST_TRAINING_SEED + int(np.random.default_rng([seed, steps_done]).integers(2**30))

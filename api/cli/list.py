@@ -12,13 +12,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from surefoot.baselines.core.presets import read_preset, shipped_presets
-    from surefoot.baselines.learned.shipped import ALGORITHMS, shipped_tasks
+    from surefoot.baselines.learned.shipped import SHIPPED, shipped_tasks
     from surefoot.baselines.registry import CONTROLLERS
 
     tasks = [[NAMESPACE + name, task.summary] for name, task in TASKS.items()]
     units = [CONTROLLERS[name] for name in CONTROLLERS]
     baselines = [[unit.name, ", ".join(filter(unit.serves, SYSTEMS)), unit.summary] for unit in units]
-    agents = [[name, summary, ", ".join(shipped_tasks(name))] for name, summary in ALGORITHMS.items()]
+    agents = [[name, summary, ", ".join(shipped_tasks(name))] for name, summary in SHIPPED.items()]
     presets = [[name, *map(read_preset(name).get, ("system", "baseline"))] for name in shipped_presets()]
     tables = [
         Table("tasks", "Tasks", ["id", "scenario"], tasks),

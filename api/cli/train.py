@@ -31,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     import_extra("stable_baselines3", "rl")
+    from surefoot.baselines.learned.shipped import GENERALISTS
     from surefoot.evaluation.results.folders import locked
-    from surefoot.training.registry import GENERALISTS
 
     train = (_generalist if arguments.algo in GENERALISTS else _specialist)(
         arguments, parse_assignments(arguments.option)

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeAlias
 import gymnasium as gym
 
 from surefoot.baselines.core.presets import read_preset
-from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.baselines.learned.shipped import SHIPPED
 from surefoot.baselines.registry import CONTROLLERS
 from surefoot.envs.core.errors import InputError
 from surefoot.evaluation.config.parsing import parse_call
@@ -98,7 +98,7 @@ def parse_policies(policies: object) -> list[PolicySpec]:
 
 def is_shipped(source: object) -> bool:
     """Whether it is the name of a controller or of a shipped agent."""
-    return isinstance(source, str) and (source in CONTROLLERS or source in ALGORITHMS)
+    return isinstance(source, str) and (source in CONTROLLERS or source in SHIPPED)
 
 
 def is_preset(source: object) -> bool:

@@ -14,7 +14,7 @@ from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.core.wrappers import Alteration, cautions_about, find_task
 from surefoot.baselines.learned.agent import read_agent
-from surefoot.baselines.learned.shipped import ALGORITHMS, load_shipped
+from surefoot.baselines.learned.shipped import SHIPPED, load_shipped
 from surefoot.baselines.registry import BLIND, CONTROLLERS, make_controller, make_filter
 from surefoot.envs.core.errors import InputError, blaming, unknown
 from surefoot.envs.core.keywords import POSITIVE
@@ -98,7 +98,7 @@ class Resolver(NamedTuple):
 
     def builtin(self, source: str | Path, overrides: Mapping[str, object]) -> BatchPolicy | None:
         """A controller, a preset file, a shipped agent or one from `surefoot train`. None if it is none of those."""
-        if source in ALGORITHMS:
+        if source in SHIPPED:
             return self._fitting(load_shipped(str(source), self.context, overrides))
         if is_shipped(source) or is_preset(source):
             name, parameters = PolicySpec(source, overrides).controller()
@@ -132,9 +132,7 @@ class Resolver(NamedTuple):
         if name and path.is_dir():
             raise InputError(f"{name} is no folder of `surefoot train`. For a stable-baselines3 model, name its .zip.")
         if not names_attribute(name):
-            raise unknown(
-                "policy", name, [*CONTROLLERS, *ALGORITHMS, "a training folder", "a .zip", "module:attribute"]
-            )
+            raise unknown("policy", name, [*CONTROLLERS, *SHIPPED, "a training folder", "a .zip", "module:attribute"])
         found = import_attribute(name)
         with blaming(f"{name} is a class that cannot be made without arguments: it"):
             found = found() if isinstance(found, type) else found

@@ -18,6 +18,7 @@ from surefoot.cli import main
 from surefoot.evaluation.rollout.sources import TaskSource
 from surefoot.training.rl import models
 from surefoot.training.rl.plan import TrainingPlan
+from surefoot.training.run_folder import episode_seed
 
 CART = "SpringCartRandom-v0"
 
@@ -109,7 +110,7 @@ def test_a_seed_decides_a_run_and_no_reporting_seed_is_met(tmp_path):
         assert main([*arguments(tmp_path / name, 256), "--seed", seed]) == 0
         weights.append(read_agent(tmp_path / name / "agent.npz").layers[0].weights.tolist())
     assert weights[0] == weights[1] != weights[2]
-    assert min(plan_of(CART, "ppo", seed, {}, {}).episode_seed(0) for seed in range(50)) >= 1_000_000
+    assert min(episode_seed(seed, 0) for seed in range(50)) >= 1_000_000
 
 
 @pytest.mark.parametrize("algo", ["ppo-lagrangian", "sac"])

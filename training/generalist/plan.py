@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from surefoot.baselines.core.storage import JsonObject, as_stored, read_json
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.keywords import integer
-from surefoot.envs.registry import FIRST_TRAINING_SEED, TASKS, challenge_tasks
+from surefoot.envs.registry import TASKS, challenge_tasks
 from surefoot.training.generalist.recipe import RECIPES, Lesson
 from surefoot.training.registry import SYSTEMS
 
@@ -64,7 +62,3 @@ class GeneralistPlan:
             | self.coach.easing(TASKS[task].settings(), lesson.warmth, lesson.early)
             for task in self.tasks
         }
-
-    def episode_seed(self, steps_done: int) -> int:
-        """Where the environments' seeds begin: never among the reporting seeds, and anew after a restart."""
-        return FIRST_TRAINING_SEED + int(np.random.default_rng([self.seed, steps_done]).integers(2**30))

@@ -5,9 +5,9 @@ import math
 from typing import NamedTuple
 
 from surefoot.baselines.learned.memory import View
+from surefoot.baselines.learned.shipped import GENERALISTS
 from surefoot.envs.core.keywords import POSITIVE, Range, choice, flag, integer, keyword, number, uncertain
 from surefoot.envs.core.settings import MAX_DIFFICULTY
-from surefoot.training.registry import GENERALISTS
 
 FIRST_PRICE = 1.0
 FIRST_SEVERITY = 0.01

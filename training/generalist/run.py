@@ -18,7 +18,7 @@ from surefoot.training.generalist.curves import write_curves
 from surefoot.training.generalist.plan import GeneralistPlan
 from surefoot.training.generalist.ppo import Learner
 from surefoot.training.generalist.recipe import FIRST_PRICE, ConstrainedRecipe, Lesson
-from surefoot.training.run_folder import one_thread
+from surefoot.training.run_folder import episode_seed, one_thread
 
 ROUNDS, LONGEST_ROUND = 50, 250_000  # steps
 
@@ -39,7 +39,7 @@ def train_generalist(plan: GeneralistPlan, steps: float, out: Path) -> list[Row]
             keywords = plan.keywords(lesson)
             if arena is None or opened_with != list(map(set, keywords.values())):  # a keyword cannot be unset
                 open_envs.close()
-                arena = Arena(keywords, recipe.envs, recipe.view(), plan.coach, seed := plan.episode_seed(done))
+                arena = Arena(keywords, recipe.envs, recipe.view(), plan.coach, seed := episode_seed(plan.seed, done))
                 open_envs.callback(arena.close)
                 opened_with = list(map(set, keywords.values()))
                 torch.manual_seed(seed)

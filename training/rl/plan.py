@@ -4,15 +4,12 @@ import itertools
 import warnings
 from collections.abc import Mapping
 
-import numpy as np
-
 from surefoot.baselines.core.context import EXTERNAL
 from surefoot.baselines.core.storage import JsonObject, as_stored
 from surefoot.baselines.learned.adapter import NetworkAdapter, describe_residual
 from surefoot.baselines.learned.agent import spaces_of
 from surefoot.baselines.registry import make_filter
 from surefoot.envs.core.keywords import integer
-from surefoot.envs.registry import FIRST_TRAINING_SEED
 from surefoot.evaluation.config.policy_spec import PolicySpec
 from surefoot.evaluation.rollout.batch import Display
 from surefoot.evaluation.rollout.sources import EnvSource
@@ -74,7 +71,3 @@ class TrainingPlan:
         safety_filter = self._filter and make_filter(source.context, {})
         batch = source.open(self.recipe.envs, self.about["control_hz"], Display())
         return LearnerEnv(batch, self._adapter, safety_filter, self.recipe.reward_scale)
-
-    def episode_seed(self, steps_done: int) -> int:
-        """Where the environments' seeds begin: never among the reporting seeds, and anew after a restart."""
-        return FIRST_TRAINING_SEED + int(np.random.default_rng([self.seed, steps_done]).integers(2**30))

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from surefoot.baselines.core.storage import JsonObject
-from surefoot.baselines.learned.shipped import ALGORITHMS
+from surefoot.baselines.learned.shipped import ALGORITHMS, GENERALISTS
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.keywords import POSITIVE, Keywords, integer, keyword, number
 from surefoot.evaluation.rollout.sources import EnvSource
-from surefoot.training.registry import GENERALISTS, SYSTEMS
+from surefoot.training.registry import SYSTEMS
 
 
 def _text(name: str, value: object) -> str:

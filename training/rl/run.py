@@ -17,7 +17,7 @@ from surefoot.training.rl.folder import load_checkpoint, save_checkpoint
 from surefoot.training.rl.learner_env import LearnerEnv
 from surefoot.training.rl.plan import TrainingPlan
 from surefoot.training.rl.recipes import LagrangianRecipe, Recipe
-from surefoot.training.run_folder import one_thread
+from surefoot.training.run_folder import episode_seed, one_thread
 
 ROUNDS = 50
 LONGEST_ROUND = 200_000  # steps
@@ -38,7 +38,7 @@ def train(plan: TrainingPlan, steps: float, out: Path) -> list[Row]:
             began = time.process_time()
             stage = max(plan.stage_at(done / steps), last["stage"])
             if env is None or stage != last["stage"]:
-                env, seed = plan.make_env(stage), plan.episode_seed(done)
+                env, seed = plan.make_env(stage), episode_seed(plan.seed, done)
                 open_envs.close()
                 open_envs.callback(env.close)
                 seen = models.standardised(env, recipe, model) if plan.standardises else env

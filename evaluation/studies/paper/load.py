@@ -100,10 +100,12 @@ def outcome(runs: Runs, setting: Setting, load: int, policy: str) -> Outcome:
 
 def claims(runs: Runs) -> list[Claim]:
     """The paper's claims, each with its verdict."""
-    return [claim for setting in SETTINGS for claim in _claims_on(runs, setting)]
+    return [claim for setting in SETTINGS for claim in claims_on(runs, setting)]
 
 
-def _claims_on(runs: Runs, setting: Setting) -> list[Claim]:
+def claims_on(runs: Runs, setting: Setting) -> list[Claim]:
+    """Those for one plant and ε."""
+
     def claim(paper: str, rule: str, measured: object, reproduced: bool) -> Claim:
         return Claim("load", str(setting), paper, rule, str(measured), reproduced)
 

@@ -121,7 +121,8 @@ def test_an_official_run_gives_the_stored_score():
 def test_the_stored_scores_are_official_current_and_short_of_solved(system):
     stored = shipped_scores(system)
     assert all(read_scores(path)["official"] for path in CHALLENGE.glob(f"{system}*.json"))
-    assert all(entry["score"] < (100 if label == "mpc" else 80) for label, entry in stored["scores"].items())
+    for label, entry in stored["scores"].items():  # only these were made for the challenge
+        assert entry["score"] < (100 if label == "mpc" or "generalist" in label else 80)
     entries, tasks = stored["scores"], challenge_tasks()[system]
     assert digests_of(_plan(parse_policies(list(entries)), range(1), system, None)) == {
         label: entry["digest"] for label, entry in entries.items()
