@@ -63,6 +63,12 @@ def by_policy(folder: Path) -> str:
     return Table("", "", ["success; mean ‖u‖², N² m²", *tasks], rows).as_markdown()
 
 
+def successes(folder: Path) -> str:
+    tasks = summaries(folder)
+    rows = [[label, *(success_of(each[label]) for each in tasks.values())] for label in next(iter(tasks.values()))]
+    return Table("", "", ["success", *tasks], rows).as_markdown()
+
+
 def calibrations(folder: Path) -> str:
     rows = []
     for each in sorted(folder.iterdir()):
@@ -81,6 +87,7 @@ MAKERS = {
     "tasks": by_task,
     "episodes": single_episodes,
     "policies": by_policy,
+    "successes": successes,
     "calibrations": calibrations,
 }
 

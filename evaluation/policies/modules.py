@@ -60,7 +60,7 @@ class _Caller:
     def _set_training(self, training: bool) -> None:
         """A module's own `__setattr__` would cost a third of a small network's call. Only a scripted one needs it."""
         for each in self._training:
-            (object if "training" in vars(each) else type(each)).__setattr__(each, "training", training)
+            (object.__setattr__ if "training" in vars(each) else setattr)(each, "training", training)
 
     def on_array(self, observation: Any, state: Any = None) -> Any:
         with self._evaluating():
