@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from surefoot._baselines import make_baseline
     from surefoot._learning_wrapper import LearningWrapper
     from surefoot._safety_filter import SafetyFilter
+    from surefoot._shield import Shield
     from surefoot._vec_env import make_vec_env
     from surefoot.baselines.custom.functions import Barrier, Output
     from surefoot.baselines.custom.system import System
-    from surefoot.evaluation.config.policy_spec import filtered, wrapped
+    from surefoot.evaluation.config.policy_spec import filtered, shielded, wrapped
     from surefoot.evaluation.evaluate import evaluate
     from surefoot.evaluation.policies.batched import batched
     from surefoot.evaluation.results.results import Results
@@ -32,6 +33,7 @@ __all__ = [
     "Output",
     "Results",
     "SafetyFilter",
+    "Shield",
     "System",
     "batched",
     "calibrate",
@@ -40,6 +42,7 @@ __all__ = [
     "filtered",
     "make_baseline",
     "make_vec_env",
+    "shielded",
     "wrapped",
 ]
 __version__ = importlib.metadata.version("surefoot")
@@ -50,6 +53,7 @@ _HOMES = {
     "Output": "surefoot.baselines.custom.functions",
     "Results": "surefoot.evaluation.results.results",
     "SafetyFilter": "surefoot._safety_filter",
+    "Shield": "surefoot._shield",
     "System": "surefoot.baselines.custom.system",
     "batched": "surefoot.evaluation.policies.batched",
     "calibrate": "surefoot.training.calibration.calibrate",
@@ -58,6 +62,7 @@ _HOMES = {
     "filtered": "surefoot.evaluation.config.policy_spec",
     "make_baseline": "surefoot._baselines",
     "make_vec_env": "surefoot._vec_env",
+    "shielded": "surefoot.evaluation.config.policy_spec",
     "wrapped": "surefoot.evaluation.config.policy_spec",
 }
 

@@ -7,6 +7,7 @@ import gymnasium as gym
 
 from surefoot._learning_wrapper import LearningWrapper
 from surefoot._safety_filter import SafetyFilter
+from surefoot._shield import Shield
 from surefoot.envs.core.errors import blaming, import_extra
 from surefoot.envs.core.keywords import flag
 from surefoot.envs.registry import NAMESPACE, task_name
@@ -21,6 +22,7 @@ def make_vec_env(
     seed: int | None = None,
     *,
     filtered: bool = False,
+    shielded: bool = False,
     learning_wrapper: bool | Mapping[str, Any] = False,
     **keywords: Any,
 ) -> "VecEnv":
@@ -31,6 +33,7 @@ def make_vec_env(
         n_envs: How many environments.
         seed: Environment i gets `seed + i` at the next reset. A model's own `seed` does not replace it.
         filtered: Whether every action goes through the `SafetyFilter`.
+        shielded: Whether every action goes through the `Shield`.
         learning_wrapper: Whether the learner meets the task through a `LearningWrapper`, or else its arguments.
         **keywords: The task's, and `threads`, as for `gym.make_vec`.
 
@@ -41,6 +44,7 @@ def make_vec_env(
     from surefoot.training.rl.vec_env import BatchVecEnv
 
     envs: Any = gym.make_vec(NAMESPACE + task_name(env), n_envs, autoreset_mode="Disabled", **keywords)
+    envs = Shield(envs) if flag("shielded", shielded) else envs
     envs = SafetyFilter(envs) if filtered else envs
     if isinstance(learning_wrapper, Mapping):
         with blaming("learning_wrapper"):

@@ -7,6 +7,7 @@ from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.controller import ControllerUnit
 from surefoot.baselines.core.features import Features
 from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.core.shield import ShieldLoop
 from surefoot.baselines.mpc.policy import PredictivePolicy
 from surefoot.baselines.qp.config import BOUNDS, Terms
 from surefoot.baselines.qp.filter import QPFilter
@@ -28,6 +29,7 @@ class SystemUnit:
     find_starts: Callable[[Array, Array, float], Array] | None = None
     """Which rows begin an episode, from the observations before and now, and the seconds between them."""
     predictive: type[PredictivePolicy] | None = None
+    shield: Callable[[EnvContext, Mapping[str, object]], ShieldLoop] | None = None
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(
@@ -126,3 +128,10 @@ def make_filter(context: EnvContext, overrides: Mapping[str, object]) -> QPFilte
     if (model := SYSTEMS[context.system].model) is None:
         raise InputError(f"The safety filter needs a nominal model, and the {context.system} has none.")
     return QPFilter(context, model.load("The safety filter", context, overrides), overrides)
+
+
+def make_shield(context: EnvContext, overrides: Mapping[str, object]) -> ShieldLoop:
+    """Make the shield, with overrides of its margins."""
+    if (shield := SYSTEMS[context.system].shield) is None:
+        raise InputError(f"The {context.system} has no shield.")
+    return shield(context, overrides)

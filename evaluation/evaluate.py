@@ -52,7 +52,8 @@ def evaluate(
         env: A task's id, with or without `surefoot/`. Or any Gymnasium environment, a wrapped task included: its
             id, a function that makes it, or itself.
         policies: One policy, a list, or a mapping from labels. A policy is a name or path as for `--policy`,
-            a callable, a torch module, an object with `predict`, or what `wrapped`, `batched` or `filtered` returns.
+            a callable, a torch module, an object with `predict`, or what `wrapped`, `batched`, `filtered` or
+            `shielded` returns.
         episodes: How many, for each policy.
         seed: The first episode's seed.
         out: A folder for `episodes.csv`, `summary.json` and `report.html`. A run that it holds is resumed.

@@ -34,6 +34,7 @@ class PolicySummary(Success):
     metrics: dict[str, dict[str, float]]
     inner_hz: NotRequired[float]
     filter: NotRequired[JsonObject]
+    shield: NotRequired[JsonObject]
     training_steps: NotRequired[int]
     normalization: NotRequired[str | None]
     origin: NotRequired[JsonObject | None]

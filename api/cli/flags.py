@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from surefoot.evaluation.rollout.sources import EnvSource
 
 BASELINE_HELP = "a baseline or a preset file, with any overrides: 'robust-cbf-clf-qp-rc(gait=library)'"
-POLICY_HELP = f"{BASELINE_HELP}; a training folder; a .zip; module:attribute; or any of these after filtered:"
+POLICY_HELP = (
+    f"{BASELINE_HELP}; a training folder; a .zip; module:attribute; or any of these after filtered: or shielded:"
+)
 KEYWORD_HELP = "a keyword of the task, such as load=12 or 'load=(5,15)'"
 
 Checked = TypeVar("Checked", bound=Keywords)

@@ -4,6 +4,7 @@ from surefoot.baselines.biped.adaptive import AdaptiveBipedModel
 from surefoot.baselines.biped.features import BipedFeatures
 from surefoot.baselines.biped.model import BipedModel
 from surefoot.baselines.biped.mpc.policy import BipedMpc
+from surefoot.baselines.biped.shield.shield import BipedShield
 from surefoot.baselines.registry import SystemUnit
 from surefoot.envs.biped.observation import STEP_TIME
 from surefoot.envs.core.jit import Array
@@ -14,4 +15,4 @@ def _find_starts(before: Array, now: Array, period: float) -> Array:
     return (now[:, STEP_TIME] == 0) & (before[:, STEP_TIME] != 0)
 
 
-UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts, BipedMpc)
+UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts, BipedMpc, BipedShield)

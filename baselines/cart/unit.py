@@ -3,6 +3,7 @@
 from surefoot.baselines.cart.adaptive import AdaptiveCartModel
 from surefoot.baselines.cart.model import CartModel
 from surefoot.baselines.cart.mpc.policy import CartMpc
+from surefoot.baselines.cart.shield import CartShield
 from surefoot.baselines.core.features import Features
 from surefoot.baselines.registry import SystemUnit
 from surefoot.envs.core.jit import Array
@@ -26,4 +27,4 @@ def _find_starts(before: Array, now: Array, period: float) -> Array:
     return ((moved > SMALLEST_JUMP) & (explained == 0)) | ((moved > NOISY_JUMP) & (explained < moved / 4))
 
 
-UNIT = SystemUnit(CartModel, AdaptiveCartModel, CartFeatures, _find_starts, CartMpc)
+UNIT = SystemUnit(CartModel, AdaptiveCartModel, CartFeatures, _find_starts, CartMpc, CartShield)

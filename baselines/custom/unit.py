@@ -10,6 +10,7 @@ from surefoot.baselines.custom.action_box import ActionBox
 from surefoot.baselines.custom.flow import Flow
 from surefoot.baselines.custom.parameters import CustomParameters
 from surefoot.baselines.custom.rows import BarrierRows
+from surefoot.baselines.custom.shield import CustomShield
 from surefoot.baselines.custom.system import dynamics_of
 from surefoot.baselines.custom.tracing.evaluator import Evaluator
 from surefoot.baselines.custom.tracing.functions import Recorded
@@ -105,4 +106,4 @@ class CustomModel(NominalModel):
         return (self._box.middle + self._box.half * scaled).clip(self._box.low, self._box.high)
 
 
-UNIT = SystemUnit(CustomModel)
+UNIT = SystemUnit(CustomModel, shield=CustomShield)

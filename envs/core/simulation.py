@@ -19,7 +19,10 @@ from surefoot.envs.core.settings import Scenario, Settings
 
 
 class InnerLoop(Protocol):
-    """Something between a policy and the motors, which may run faster than the policy."""
+    """Something between a policy and the motors, which may run faster than the policy.
+
+    One that must know what the motors get has the attribute `acts_last`, and then stands beneath all the others.
+    """
 
     control_hz: float
 
@@ -77,7 +80,7 @@ class Simulation(abc.ABC):
         rate, substeps = self.settings.control_hz, self._substeps
         least = math.ceil(max((loop.control_hz for loop in loops), default=rate) / rate)
         self._parts = next((n for n in range(least, substeps) if substeps % n == 0), substeps)
-        self._inner_loops = loops
+        self._inner_loops = sorted(loops, key=lambda loop: hasattr(loop, "acts_last"))
         for loop in loops:
             loop.set_rate(self._parts * rate)
 

@@ -10,7 +10,7 @@ from surefoot.baselines.core.storage import JsonObject, check_stamp, stamp
 from surefoot.envs.core.errors import InputError, prefixed, unknown
 from surefoot.envs.core.text_files import read_text
 from surefoot.evaluation.config.parsing import import_attribute, names_attribute
-from surefoot.evaluation.config.policy_spec import FILTERED, PolicySpec, is_shipped
+from surefoot.evaluation.config.policy_spec import FILTERED, SHIELDED, PolicySpec, is_shipped, split_guards
 from surefoot.evaluation.config.resolved_file import NONE, UNNAMED
 
 MAX_ENTRIES = 1000
@@ -26,7 +26,7 @@ _KEYS: dict[str, dict[str, type | tuple[type, ...]]] = {
         "policies": list,
     },
     "task": {"env": str, "name": str, "keywords": dict, "vary": dict, "system": str},
-    "policy": {"policy": str, "label": str, "parameters": dict, "filter": (bool, dict)},
+    "policy": {"policy": str, "label": str, "parameters": dict, "filter": (bool, dict), "shield": (bool, dict)},
 }
 _KINDS = {str: "text in quotes", int: "a whole number", list: "a list", dict: "a table", bool: "true or false"}
 _FILES = {"stones": ".csv", "mjcf": ".xml", "gait": ".json", "preset": ".json", "normalization": ""}
@@ -114,15 +114,17 @@ def _checked(kind: str, entry: JsonObject) -> JsonObject:
 
 
 def _policy(entry: JsonObject, folder: Path) -> PolicySpec:
-    """The entry's `filter`, if it has one, overrules a `filtered:` in its text."""
-    spec, text = PolicySpec.of(entry["policy"]), entry["policy"].removeprefix(FILTERED)
+    """The entry's `filter` and `shield`, if it has them, overrule a `filtered:` and a `shielded:` in its text."""
+    spec, text = PolicySpec.of(entry["policy"]), split_guards(entry["policy"])[1]
     source, beside = spec.source, folder / str(spec.source)
     if not (is_shipped(source) or names_attribute(str(source))) and _exists(beside):
         source = beside
-    asked = entry.get("filter", bool(spec.filters))
-    filters = () if asked is False else ({} if asked is True else _values(asked, folder),)
+    guards = entry.get("filter", bool(spec.filters)), entry.get("shield", spec.shield is not None)
+    under, shield = (None if asked is False else {} if asked is True else _values(asked, folder) for asked in guards)
+    filters = () if under is None else (under,)
     overrides = _values({**spec.overrides, **entry.get("parameters", {})}, folder)
-    return PolicySpec(source, overrides, filters, entry.get("label", FILTERED * len(filters) + text))
+    label = entry.get("label", SHIELDED * (shield is not None) + FILTERED * len(filters) + text)
+    return PolicySpec(source, overrides, filters, label, shield=shield)
 
 
 def _exists(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -14,7 +15,7 @@ from surefoot.baselines.registry import CONTROLLERS
 from surefoot.envs.core.errors import InputError
 from surefoot.evaluation.config.parsing import parse_call
 
-FILTERED = "filtered:"
+FILTERED, SHIELDED = "filtered:", "shielded:"
 Wrapper: TypeAlias = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 
 
@@ -31,6 +32,8 @@ class PolicySpec:
     """Empty for an object, which is then labelled by its name."""
     wrappers: tuple[Wrapper, ...] = ()
     """Those that it acts through, the one nearest to the environment first. The filters are beneath them all."""
+    shield: Mapping[str, object] | None = None
+    """The parameters of the shield, if it is to run behind one. That is beneath the filters."""
 
     @classmethod
     def of(cls, policy: object) -> Self:
@@ -39,14 +42,22 @@ class PolicySpec:
             return policy
         if not isinstance(policy, str | os.PathLike):
             return cls(policy)
-        head, overrides = parse_call((text := str(policy)).removeprefix(FILTERED))
-        return cls(head if isinstance(policy, str) else Path(head), overrides, ({},) * text.startswith(FILTERED), text)
+        guards, bare = split_guards(text := str(policy))
+        head, overrides = parse_call(bare)
+        source, filters = head if isinstance(policy, str) else Path(head), guards.count(FILTERED)
+        return cls(source, overrides, ({},) * filters, text, shield={} if SHIELDED in guards else None)
 
     def controller(self) -> tuple[str, dict[str, object]]:
         """The controller's name and overrides. A preset file stands for the controller that it was made for."""
         if is_preset(self.source):
             return read_preset(self.source)["baseline"], {"preset": str(self.source), **self.overrides}
         return str(self.source), dict(self.overrides)
+
+
+def split_guards(text: str) -> tuple[str, str]:
+    """A policy's text as its prefixes, such as `shielded:`, and the rest."""
+    bare = re.sub(f"^({FILTERED}|{SHIELDED})+", "", text)
+    return text.removesuffix(bare), bare
 
 
 def filtered(policy: object, **parameters: object) -> PolicySpec:
@@ -61,6 +72,21 @@ def filtered(policy: object, **parameters: object) -> PolicySpec:
     """
     spec = PolicySpec.of(policy)
     return dataclasses.replace(spec, filters=(*spec.filters, parameters), label=spec.label and FILTERED + spec.label)
+
+
+def shielded(policy: object, **parameters: object) -> PolicySpec:
+    """Mark a policy to run behind the shield in `surefoot.evaluate` and `surefoot.challenge`.
+
+    Args:
+        policy: Any policy that `evaluate` takes.
+        **parameters: Those of `Shield`, with `backup` for a `System`. They are checked when the policy is evaluated.
+
+    Returns:
+        An object to give to `evaluate` as a policy.
+    """
+    if (spec := PolicySpec.of(policy)).shield is not None:
+        raise InputError(f"{spec.label or 'That policy'} is already shielded.")
+    return dataclasses.replace(spec, shield=parameters, label=spec.label and SHIELDED + spec.label)
 
 
 def wrapped(policy: object, wrapper: Wrapper, *, control_hz: float | None = None) -> PolicySpec:

@@ -36,7 +36,8 @@ def write_resolved(folder: Path, request: Mapping[str, Any], vary: dict[str, lis
 
 def _entry(label: str, policy: JsonObject, folder: Path, vary: Container[str] | None) -> JsonObject:
     origin = dict(policy.get("origin") or {})
-    has_filter = origin.pop("has_filter", False)  # then its module:attribute is under the filter already
+    has_shield = origin.pop("has_shield", False)  # then its module:attribute is guarded already
+    has_filter = origin.pop("has_filter", False) or has_shield
     if policy["baseline"] in CONTROLLERS and not has_filter and not policy.get("extra_barrier"):
         text, parameters = policy["baseline"], policy["parameters"] and {"preset": None} | policy["parameters"]
     elif "path" in origin:
@@ -47,6 +48,8 @@ def _entry(label: str, policy: JsonObject, folder: Path, vary: Container[str] | 
         used = policy["normalization"]
         parameters["normalization"] = used and (_relative(used, folder) if Path(used).is_file() else UNNAMED)
     entry = {"label": label, "policy": text, "parameters": _without(parameters, vary)}
+    if "shield" in policy and not has_shield:
+        entry["shield"] = policy["shield"]
     return entry | ({"filter": {"preset": None} | policy["filter"]} if "filter" in policy and not has_filter else {})
 
 

@@ -15,7 +15,7 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.core.wrappers import Alteration, cautions_about, find_task
 from surefoot.baselines.learned.agent import read_agent
 from surefoot.baselines.learned.shipped import SHIPPED, load_shipped
-from surefoot.baselines.registry import BLIND, CONTROLLERS, make_controller, make_filter
+from surefoot.baselines.registry import BLIND, CONTROLLERS, make_controller, make_filter, make_shield
 from surefoot.envs.core.errors import InputError, blaming, unknown
 from surefoot.envs.core.keywords import POSITIVE
 from surefoot.envs.registry import SYSTEMS
@@ -25,6 +25,7 @@ from surefoot.evaluation.policies import checkpoints
 from surefoot.evaluation.policies.batched import Batched, BatchedPolicy
 from surefoot.evaluation.policies.filtered import FilteredPolicy
 from surefoot.evaluation.policies.modules import is_module, module_policy
+from surefoot.evaluation.policies.shielded import ShieldedPolicy
 from surefoot.evaluation.policies.user import UserPolicy
 from surefoot.evaluation.policies.wrapped import PolicyView, WrappedPolicy, apply_wrappers
 
@@ -62,7 +63,7 @@ class Resolver(NamedTuple):
         return resolved
 
     def resolve(self, spec: PolicySpec) -> BatchPolicy:
-        """Load one policy, and put it behind its wrappers and under its filters."""
+        """Load one policy, and put it behind its wrappers and under its filters and its shield."""
         overrides, wrappers = dict(_imported(spec.overrides)), spec.wrappers
         if (named := overrides.pop("wrapper", None)) is not None:
             wrappers = (*wrappers, import_attribute(str(named)))
@@ -74,8 +75,12 @@ class Resolver(NamedTuple):
             policy = self._from_object(spec.source, overrides, None)
         if self.one_rate:
             policy.use_one_rate()
+        if isinstance(policy, ShieldedPolicy) and (spec.filters or spec.shield is not None):
+            raise InputError(f"{spec.source} is already shielded. Add a filter where it is defined.")
         for parameters in spec.filters:
             policy = FilteredPolicy(policy, make_filter(self.context, _imported(parameters)))
+        if spec.shield is not None:
+            policy = ShieldedPolicy(policy, make_shield(self.context, _imported(spec.shield)))
         return policy
 
     def _behind(self, wrappers: Sequence[Wrapper], spec: PolicySpec) -> BatchPolicy:
@@ -92,8 +97,10 @@ class Resolver(NamedTuple):
             else:
                 context = EnvContext.of_external(sample, self.context.user_system)
                 above = self._replace(context=context._replace(layers=context.layers.above(self.context.layers)))
-            if isinstance(policy := above.resolve(spec), WrappedPolicy | FilteredPolicy):
-                raise InputError(f"{spec.source} is already wrapped or filtered. Add the wrapper where it is defined.")
+            if isinstance(policy := above.resolve(spec), WrappedPolicy | FilteredPolicy | ShieldedPolicy):
+                raise InputError(
+                    f"{spec.source} is already wrapped or filtered, or shielded. Add the wrapper where it is defined."
+                )
             return WrappedPolicy(policy, wrappers, self.seen, sample)
 
     def builtin(self, source: str | Path, overrides: Mapping[str, object]) -> BatchPolicy | None:
@@ -183,8 +190,8 @@ def _refuse_unknown(owner: str, overrides: Mapping[str, object], allowed: list[s
 
 
 def _imported(overrides: Mapping[str, object]) -> Mapping[str, object]:
-    barrier = overrides.get("extra_barrier")
-    return {**overrides, "extra_barrier": import_attribute(barrier)} if isinstance(barrier, str) else overrides
+    named = {key: value for key in ("extra_barrier", "backup") if isinstance(value := overrides.get(key), str)}
+    return {**overrides, **{key: import_attribute(name) for key, name in named.items()}}
 
 
 def _weights_at(path: Path) -> Path | None:

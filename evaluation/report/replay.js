@@ -1,6 +1,6 @@
 "use strict";
 
-const COLOURS = { left: "#2178c7", right: "#eb7321", body: "#30343b", ground: "#6b5c4d", bad: "#d11a1a" };
+const COLOURS = { left: "#2178c7", right: "#eb7321", body: "#30343b", ground: "#6b5c4d", bad: "#d11a1a", shield: "#2a9d6a" };
 const WIDTH = 900;
 const DRAW = {}; // each system's script adds its function
 
@@ -14,6 +14,19 @@ function shape(svg, tag, attributes) {
 function line(svg, points, stroke, width) {
   const style = { fill: "none", stroke, "stroke-width": width, "stroke-linecap": "round", "stroke-linejoin": "round" };
   return shape(svg, "polyline", { points: points.join(" "), ...style });
+}
+
+// A strip of the whole episode, which is marked wherever the shield stepped in or found no safe way.
+function drawShield(svg, run, frame) {
+  const step = WIDTH / run.poses.length;
+  shape(svg, "rect", { width: WIDTH, height: 8, fill: "#e4e4e4" });
+  for (const [flags, fill] of [[run.shield_intervened, COLOURS.shield], [run.shield_lost, COLOURS.bad]]) {
+    const marks = flags.map((flag, index) => (flag ? `M${index * step} 0h${step}v8h${-step}z` : ""));
+    shape(svg, "path", { d: marks.join(""), fill });
+  }
+  line(svg, [[frame * step, 0], [frame * step, 14]], COLOURS.body, 2);
+  const doing = run.shield_lost[frame] ? "no safe way" : run.shield_intervened[frame] ? "steps in" : "lets it pass";
+  shape(svg, "text", { x: WIDTH - 4, y: 32, "text-anchor": "end", "font-size": 18 }).textContent = `shield: ${doing}`;
 }
 
 function setUp(root) {
@@ -32,6 +45,7 @@ function setUp(root) {
       const frame = Math.min(slider.valueAsNumber, run.poses.length - 1);
       svg.replaceChildren();
       DRAW[data.system](svg, episode, run, frame, frame / data.hz);
+      if (run.shield_lost) drawShield(svg, run, frame);
       const ended = frame === run.poses.length - 1 ? " (ended)" : "";
       pane.querySelector("span").textContent = `outcome: ${run.outcome}${ended}`;
     });

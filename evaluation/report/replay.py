@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.jit import Array
 from surefoot.evaluation.records import Summary, Trace, Traces
 from surefoot.evaluation.registry import SYSTEMS, ReplayStyle
 
@@ -38,9 +39,14 @@ def _frames(style: ReplayStyle, trace: Trace) -> JsonObject:
     time = trace["time"]
     moments = np.arange(np.ceil(time[-1] * FRAME_HZ) + 1) / FRAME_HZ
     steps = np.searchsorted(time, moments - 1e-6).clip(max=len(time) - 1)
-    breaches = (trace["constraint_values"] > 0).any(axis=1).cumsum()[steps]
+
+    def since_last(flags: Array) -> list[int]:
+        counts = np.r_[np.zeros(len(time) - len(flags)), flags].cumsum()  # a policy's series have no row for the reset
+        return list((np.diff(counts[steps], prepend=0) > 0).astype(int).tolist())
+
     return {
         **style.frames(trace, steps),
-        "breached": (np.diff(breaches, prepend=0) > 0).astype(int).tolist(),
+        **{name: since_last(trace[name]) for name in ("shield_intervened", "shield_lost") if name in trace},
+        "breached": since_last(trace["constraint_values"].max(axis=1) > 0),
         "outcome": str(trace["outcome"]),
     }

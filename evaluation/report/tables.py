@@ -18,6 +18,8 @@ _QP_METRICS = (
     Metric("episodes in which the guarantee applied, %", "guarantee_applied", scale=100),
     Metric("ticks on which the safety filter intervened, %", "filter_interventions", scale=100),
     Metric("infeasible ticks of the safety filter, mean in an episode", "filter_infeasible"),
+    Metric("actions that the shield left unchanged, %", "unchanged", scale=100),
+    Metric("steps on which the shield found no safe way, mean in an episode", "shield_lost"),
 )
 
 
@@ -129,6 +131,7 @@ def settings_table(summary: Summary) -> Table:
     rows = [[name, _listing(values)] for name, values in groups.items()]
     rows += [[label, _listing(p["parameters"])] for label, p in summary["policies"].items() if p["parameters"]]
     rows += [[f"filter of {label}", _listing(p["filter"])] for label, p in summary["policies"].items() if "filter" in p]
+    rows += [[f"shield of {label}", _listing(p["shield"])] for label, p in summary["policies"].items() if "shield" in p]
     return Table("settings", "Settings; summary.json has them in full", ["of", "values"], rows)
 
 

@@ -15,7 +15,7 @@ from surefoot.envs.registry import completed_settings
 PROGRESS = ".unfinished"
 """The subfolder of a run under way."""
 _SAME_RUN = ("env", "seed", "settings", "wrappers", "versions", "own_metrics")
-_SAME_POLICY = ("baseline", "parameters", "source", "normalization", "filter", "control_hz", "inner_hz")
+_SAME_POLICY = ("baseline", "parameters", "source", "normalization", "filter", "shield", "control_hz", "inner_hz")
 
 
 def make_folder(folder: Path) -> None:

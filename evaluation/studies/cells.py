@@ -51,5 +51,5 @@ def _measure(cell: Plan) -> CellSummary:
     results = run_plan(cell._replace(traced=2))  # two traces tell whether the episodes are copies
     (summary,) = results.summary["policies"].values()
     won = "".join(str(row.get("success", "")) for row in results.episodes)
-    kept = {key: value for key, value in summary.items() if key not in ("parameters", "filter", "origin")}
+    kept = {key: value for key, value in summary.items() if key not in ("parameters", "filter", "shield", "origin")}
     return cast(CellSummary, kept | {"won": won, "versions": results.summary["versions"]})

@@ -98,7 +98,7 @@ def _prepare(tasks: Sequence[str], policy: str, only: Sequence[str], gait_design
     sources = [TaskSource(task_name(name), keywords) for name, keywords in map(parse_call, tasks)]
     if len({source.context.system for source in sources}) > 1:
         raise InputError(f"The tasks of one search must be of one system, unlike {', '.join(tasks)}.")
-    if (spec := PolicySpec.of(policy)).filters:
+    if (spec := PolicySpec.of(policy)).filters or spec.shield is not None:
         raise InputError(f"A search tunes a controller on its own, so it cannot take {policy}.")
     name, overrides = spec.controller()
     space = Space(start := make_controller(name, sources[0].context, overrides), only, gait_design)

@@ -50,20 +50,27 @@ def plan_ahead(ids: Array, models: Array, memories: Array, actions: Array) -> No
         memory, estimate, tuning = memories[index], memories[index].estimate, model.tuning
         force = -tuning.probe  # at first too, since nothing shows the mass and the delay until the motor acts
         if estimate.time > tuning.probe_time - 1e-9:
-            _foresee(estimate, model, model.planning)
+            foresee(estimate, model, model.planning)
             _build(estimate, model.input_limit, tuning, model.planning)
             if math.isfinite(solve(model.planning.problem, NEWTON_STEPS)):
                 force = model.planning.problem.step[0]
             else:
                 memory.failures += 1
-        for k in range(HISTORY - 1, 0, -1):
-            estimate.forces[k] = estimate.forces[k - 1]
-        estimate.forces[0] = min(max(force, -model.input_limit), model.input_limit)
-        actions[index, 0], memory.planned = estimate.forces[0] / model.input_limit, True
+        actions[index, 0] = note_force(force, model, memory)
 
 
 @kernel
-def _foresee(estimate: Record, model: Record, work: Record) -> None:
+def note_force(force: float, model: Record, memory: Record) -> float:
+    """Remember the force that is about to be sent. Returns it as an action."""
+    forces = memory.estimate.forces
+    for k in range(HISTORY - 1, 0, -1):
+        forces[k] = forces[k - 1]
+    forces[0], memory.planned = min(max(force, -model.input_limit), model.input_limit), True
+    return float(forces[0] / model.input_limit)
+
+
+@kernel
+def foresee(estimate: Record, model: Record, work: Record) -> None:
     """Fill `free` and `response`, from the moment at which the next action takes effect."""
     mean, state, delay = work.plausible, work.state, estimate.best
     make_plausible(estimate.beliefs[delay], mean)
@@ -95,9 +102,9 @@ def _build(estimate: Record, input_limit: float, tuning: Record, work: Record) -
         point, seconds = EDGES[block + 1], (EDGES[block + 1] - EDGES[block]) * GRID
         risen = min((estimate.time + point * GRID) / tuning.rise_time, 1.0)
         doubt = 1.0 + (point * GRID / (tuning.trust * estimate.time + GRID)) ** 4  # of a forecast from little data
-        _position_row(point, risen * tuning.target, doubt * tuning.position_scale / math.sqrt(seconds), False, work)
-        _position_row(point, LIMIT - tuning.margin, doubt * PLACE_ERROR, True, work)
-        _position_row(point, LEAST_POSITION, -doubt * PLACE_ERROR, True, work)
+        position_row(point, risen * tuning.target, doubt * tuning.position_scale / math.sqrt(seconds), False, work)
+        position_row(point, LIMIT - tuning.margin, doubt * PLACE_ERROR, True, work)
+        position_row(point, LEAST_POSITION, -doubt * PLACE_ERROR, True, work)
         for j in range(block + 1):
             work.mean[j] += seconds * _effect(point, j, work)
         work.mean[BLOCKS] += seconds * (work.free[point] - risen * (SETTLED + tuning.settling_margin))
@@ -122,7 +129,8 @@ def _effect(point: int, block: int, work: Record) -> float:
 
 
 @kernel
-def _position_row(point: int, goal: float, error: float, one_sided: bool, work: Record) -> None:
+def position_row(point: int, goal: float, error: float, one_sided: bool, work: Record) -> None:
+    """A row on x at a point. With a negative error, a one-sided row is a lower bound."""
     row = add_row(work.problem, 0, (work.free[point] - goal) / error, one_sided)
     for block in range(BLOCKS):
         row.gradient[block] = _effect(point, block, work) / error

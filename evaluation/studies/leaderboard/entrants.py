@@ -10,7 +10,7 @@ from surefoot.baselines.registry import controllers_for
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.registry import TASKS
 from surefoot.evaluation.config.parsing import parse_call
-from surefoot.evaluation.config.policy_spec import FILTERED, PolicySpec, filtered
+from surefoot.evaluation.config.policy_spec import PolicySpec, filtered, split_guards
 from surefoot.evaluation.plan import Plan, resolver_for
 from surefoot.evaluation.policies.resolve import Normalization
 from surefoot.evaluation.registry import SYSTEMS
@@ -46,7 +46,9 @@ def plan_entries(tasks: Sequence[str], own: Sequence[str], seeds: range, normali
             "own": (usual, specs),
             "held_out": (usual.changed({"load": held_out_load(task)}), specs),
             "common_rate": (usual.changed({"control_hz": COMMON_HZ}), specs),
-        } | ({"filtered": (usual, list(map(filtered, specs)))} if agent and not specs[0].filters else {})
+        }
+        if agent and not specs[0].filters and specs[0].shield is None:
+            views["filtered"] = usual, list(map(filtered, specs))
         cells = {
             view: [Plan(source, resolver_for(source, normalization).labelled([spec]), seeds) for spec in chosen]
             for view, (source, chosen) in views.items()
@@ -74,8 +76,7 @@ def _shipped(task: str) -> dict[str, tuple[list[str], bool]]:
 
 def _expand(text: str) -> list[str]:
     """The policies that a pattern of paths matches, each with the same prefix and overrides."""
-    bare = text.removeprefix(FILTERED)
-    pattern = parse_call(bare)[0]
+    pattern = parse_call(split_guards(text)[1])[0]
     if not glob.has_magic(pattern) or Path(pattern).exists():
         return [text]
     if not (paths := sorted(glob.glob(pattern))):  # noqa: PTH207  (Path.glob takes no absolute pattern)

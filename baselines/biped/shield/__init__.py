@@ -1,0 +1,1 @@
+"""The biped's shield, whose backup is `mpc`."""
