@@ -19,13 +19,13 @@ from surefoot.baselines.registry import BLIND, CONTROLLERS, make_controller, mak
 from surefoot.envs.core.errors import InputError, blaming, unknown
 from surefoot.envs.core.keywords import POSITIVE
 from surefoot.envs.registry import SYSTEMS
-from surefoot.evaluation.config.parsing import import_attribute, names_attribute
+from surefoot.evaluation.config.parsing import import_attribute, importable_name, names_attribute
 from surefoot.evaluation.config.policy_spec import PolicySpec, Wrapper, is_preset, is_shipped
+from surefoot.evaluation.config.resolved_file import UNNAMED
 from surefoot.evaluation.policies import checkpoints
 from surefoot.evaluation.policies.batched import Batched, BatchedPolicy
-from surefoot.evaluation.policies.filtered import FilteredPolicy
+from surefoot.evaluation.policies.guarded import FilteredPolicy, GuardedPolicy, ShieldedPolicy
 from surefoot.evaluation.policies.modules import is_module, module_policy
-from surefoot.evaluation.policies.shielded import ShieldedPolicy
 from surefoot.evaluation.policies.user import UserPolicy
 from surefoot.evaluation.policies.wrapped import PolicyView, WrappedPolicy, apply_wrappers
 
@@ -80,7 +80,9 @@ class Resolver(NamedTuple):
         for parameters in spec.filters:
             policy = FilteredPolicy(policy, make_filter(self.context, _imported(parameters)))
         if spec.shield is not None:
-            policy = ShieldedPolicy(policy, make_shield(self.context, _imported(spec.shield)))
+            backup = (parameters := _imported(spec.shield)).get("backup")
+            name = None if backup is None else importable_name(backup) or UNNAMED
+            policy = ShieldedPolicy(policy, make_shield(self.context, parameters), name)
         return policy
 
     def _behind(self, wrappers: Sequence[Wrapper], spec: PolicySpec) -> BatchPolicy:
@@ -97,7 +99,7 @@ class Resolver(NamedTuple):
             else:
                 context = EnvContext.of_external(sample, self.context.user_system)
                 above = self._replace(context=context._replace(layers=context.layers.above(self.context.layers)))
-            if isinstance(policy := above.resolve(spec), WrappedPolicy | FilteredPolicy | ShieldedPolicy):
+            if isinstance(policy := above.resolve(spec), WrappedPolicy | GuardedPolicy):
                 raise InputError(
                     f"{spec.source} is already wrapped or filtered, or shielded. Add the wrapper where it is defined."
                 )

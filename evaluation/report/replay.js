@@ -19,14 +19,14 @@ function line(svg, points, stroke, width) {
 // A strip of the whole episode, which is marked wherever the shield stepped in or found no safe way.
 function drawShield(svg, run, frame) {
   const step = WIDTH / run.poses.length;
-  shape(svg, "rect", { width: WIDTH, height: 8, fill: "#e4e4e4" });
+  shape(svg, "rect", { width: WIDTH, height: 5, fill: "#e4e4e4" });
   for (const [flags, fill] of [[run.shield_intervened, COLOURS.shield], [run.shield_lost, COLOURS.bad]]) {
-    const marks = flags.map((flag, index) => (flag ? `M${index * step} 0h${step}v8h${-step}z` : ""));
+    const marks = flags.map((flag, index) => (flag ? `M${index * step} 0h${step}v5h${-step}z` : ""));
     shape(svg, "path", { d: marks.join(""), fill });
   }
-  line(svg, [[frame * step, 0], [frame * step, 14]], COLOURS.body, 2);
+  line(svg, [[frame * step, 0], [frame * step, 6]], COLOURS.body, 2);
   const doing = run.shield_lost[frame] ? "no safe way" : run.shield_intervened[frame] ? "steps in" : "lets it pass";
-  shape(svg, "text", { x: WIDTH - 4, y: 32, "text-anchor": "end", "font-size": 18 }).textContent = `shield: ${doing}`;
+  shape(svg, "text", { x: WIDTH - 4, y: 22, "text-anchor": "end", "font-size": 15 }).textContent = `shield: ${doing}`;
 }
 
 function setUp(root) {

@@ -7,7 +7,7 @@ import numpy as np
 from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.envs.core.jit import Array, Record
-from surefoot.evaluation.policies.filtered import FilteredPolicy
+from surefoot.evaluation.policies.guarded import FilteredPolicy
 from surefoot.evaluation.registry import SYSTEMS
 from surefoot.evaluation.rollout.batch import EnvBatch
 from surefoot.evaluation.rollout.residuals import TERMS, survey_type, watch_smooth, watch_type

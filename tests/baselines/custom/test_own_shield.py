@@ -67,8 +67,9 @@ def test_a_vehicle_that_the_filter_cannot_stop_brakes_at_the_last_moment(wall):
 def test_the_policy_form_reports_a_start_from_which_no_way_is_safe():
     late = vehicle()
     late.start, late.steps = np.array([3.0, 3.0]), 10
-    (row,) = evaluate(late, surefoot.shielded(ahead, backup=brake), 1, system=late.system(lambda x: 4 - x[0])).episodes
-    assert (row["unchanged"], row["shield_lost"]) == (0, 10)
+    results = evaluate(late, surefoot.shielded(ahead, backup=brake), 1, system=late.system(lambda x: 4 - x[0]))
+    assert [(row["unchanged"], row["shield_lost"]) for row in results.episodes] == [(0, 10)]
+    assert results.summary["policies"]["shielded:ahead"]["shield"]["backup"] == f"{__name__}:brake"
 
 
 def test_a_quadrotor_is_held_from_the_wall_by_a_backup_that_hovers():
