@@ -8,6 +8,7 @@ from helpers import evaluate, last_info, make, untimed
 
 import surefoot
 from surefoot.assets import AGENTS
+from surefoot.baselines.learned.shipped import GENERALISTS
 
 BIPED_AGENTS = ["ppo", "ppo-lagrangian", "ppo-residual"]
 TRAINED = {
@@ -26,13 +27,34 @@ def test_three_seeds_ship_and_they_do_the_task(task, algo):
     assert sum(row["success"] for row in results.episodes) >= (17 if "Stones" in task else 21)
 
 
+@pytest.mark.parametrize("algo", GENERALISTS)
+@pytest.mark.parametrize(
+    ("system", "task", "steps"), [("biped", "BipedStonesWide-v0", 3e7), ("cart", "SpringCartHard-v0", 1e6)]
+)
+def test_three_seeds_of_a_generalist_ship_with_their_curves(algo, system, task, steps):
+    results = evaluate(task, [f"{algo}(seed={seed})" for seed in range(3)], 4, difficulty=0.5)
+    assert sum(row["success"] for row in results.episodes) >= 10
+    for seed, policy in enumerate(results.summary["policies"].values()):
+        last = (AGENTS / system / f"{algo}-{seed}.csv").read_text("utf-8").splitlines()[-1]
+        assert policy["parameters"]["seed"] == seed and int(last.partition(",")[0]) == policy["training_steps"] >= steps
+
+
+def test_a_generalist_is_one_network_for_every_task_of_its_system():
+    agents = [surefoot.make_baseline("ppo-generalist", task) for task in ("Biped-v0", "BipedGauntlet-v0")]
+    assert agents[0].about == agents[1].about
+    with pytest.raises(surefoot.InputError, match="only for: biped, cart"):
+        surefoot.make_baseline("ppo-generalist", "Pendulum-v1")
+    with pytest.raises(surefoot.InputError, match="Unknown parameter of ppo-generalist 'task'"):
+        surefoot.make_baseline("ppo-generalist", "Biped-v0", task="BipedLoad-v0")
+
+
 def test_they_are_small_and_run_without_torch():
-    assert max(path.stat().st_size for path in AGENTS.rglob("*.npz")) < 100_000
+    assert sum(path.stat().st_size for path in AGENTS.rglob("*.*")) < 10_000_000
     code = (
         "import sys, surefoot; sys.modules['torch'] = sys.modules['stable_baselines3'] = None; "
-        "print(surefoot.evaluate('SpringCartRandom-v0', ['ppo', 'sac'], 2, progress=False))"
+        "print(surefoot.evaluate('SpringCartRandom-v0', ['ppo', 'sac', 'ppo-generalist'], 2, progress=False))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).count("100% (") == 2
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).count("100% (") == 3
 
 
 def test_an_agent_acts_alike_in_any_batch_and_in_a_plain_loop():
