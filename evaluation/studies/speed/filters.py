@@ -43,6 +43,7 @@ def safety_filter() -> Iterator[Pair]:
     import_extra("cbfpy", "speed")
     import jax
 
+    jax.config.update("jax_enable_x64", True)  # qpsolvers may have imported JAX before those variables were set
     for name, problem in PROBLEMS.items():
         ours, theirs = own_filter(problem), _cbfpy_filter(problem)
         mapped, (states, wanted) = jax.jit(jax.vmap(theirs)), feasible_cases(problem, ours)
