@@ -119,10 +119,12 @@ $(SUREFOOT) challenge --system $(1) $(foreach policy,$(2),--policy '$(policy)') 
 cp runs/challenge/$(@:challenge-%=%)/challenge.json assets/challenge/$(@:challenge-%=%).json
 endef
 
-challenge-scores: $(addprefix challenge-,biped cart biped-mpc cart-mpc biped-generalists cart-generalists)
+challenge-scores: $(addprefix challenge-,$(foreach system,biped cart,$(addprefix $(system),-mpc -generalists -shielded) $(system)))
 challenge-biped challenge-cart: challenge-%: $(INSTALLED)
 	$(call score,$*,$(ENTRANTS) $(ENTRANTS_$*))
 challenge-biped-mpc challenge-cart-mpc: challenge-%-mpc: $(INSTALLED)
 	$(call score,$*,mpc)
 challenge-biped-generalists challenge-cart-generalists: challenge-%-generalists: $(INSTALLED)
 	$(call score,$*,$(foreach algo,$(GENERALISTS),$(foreach seed,0 1 2,$(algo)(seed=$(seed)))))
+challenge-biped-shielded challenge-cart-shielded: challenge-%-shielded: $(INSTALLED)
+	$(call score,$*,shielded:ppo-lagrangian-generalist(seed=0))

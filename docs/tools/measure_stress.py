@@ -20,7 +20,9 @@ CHECKS = {  # the task, and the policy, the stress tests and the plain episodes 
     "BipedStonesLoad-v0(contact=rigid, steps=3, stone_width=0.0385)": ("ppo-lagrangian", 20, 200_000),
 }
 CHECK_BUDGET, CHUNK = 4000, 10_000
-RATED_TASKS, RATED_BUDGET = ("SpringCartRandom-v0", "BipedStonesLoad-v0"), 10_000
+RATED_TASKS = {"BipedStonesLoad-v0": 10_000, "SpringCartRandom-v0": 0}
+"""Each one's seed. Take a fresh one after mending a failure that a test found."""
+RATED_BUDGET = 10_000
 RATED = (BEST_AGENT, "adaptive-cbf-clf-qp", "mpc", f"shielded:{BEST_AGENT}")
 
 
@@ -64,8 +66,8 @@ def plain(workers: int) -> None:
 
 def rates(workers: int) -> None:
     for policy in RATED:
-        for task in RATED_TASKS:
-            LEDGER.cell(f"rate | {task} | {policy}", stressed, task, policy, RATED_BUDGET, 0, workers)
+        for task, seed in RATED_TASKS.items():
+            LEDGER.cell(f"rate | {task} | {policy}", stressed, task, policy, RATED_BUDGET, seed, workers)
 
 
 if __name__ == "__main__":

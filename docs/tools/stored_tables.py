@@ -129,7 +129,7 @@ def failure_rates() -> Table:
             rate_of(cell),
             "; ".join(f"{name}: {words or 'no pattern'}" for name, (_, words) in cell["causes"].items()),
         ]
-        for task in measure_stress.RATED_TASKS[::-1]
+        for task in measure_stress.RATED_TASKS
         for policy in measure_stress.RATED
         if (cell := cells.get((task, policy)))
     ]
@@ -156,6 +156,17 @@ def shielded(policies: tuple[str, ...] | None) -> Table:
     return table(["task", "policy", "alone", "shielded", "unchanged", "spoilt", "failures when shielded"], rows)
 
 
+def harms() -> Table:
+    """The count of saved episodes stops once it reaches that of the spoilt ones."""
+    rows = []
+    for (task, agent), cell in entries(measure_shield, "harm"):
+        spoilt, saved = cell["spoilt"], cell["saved"]
+        test = paired_difference([1] * spoilt + [0] * saved, [0] * spoilt + [1] * saved) if spoilt > saved else None
+        verdict = f"by {spoilt - saved}, p = {test['p_value']:.2g}" if test else "no"
+        rows.append([task, agent, cell["alone"], spoilt, saved if test else f"{saved} or more", verdict])
+    return table(["task", "agent", "won alone", "spoilt", "saved", "worse when shielded"], rows)
+
+
 STORED = {
     "headline": headline,
     "task-keywords": task_keywords,
@@ -164,6 +175,8 @@ STORED = {
     "agreement": agreement,
     "failure-rates": failure_rates,
     "shield": functools.partial(shielded, measure_shield.COMPARED),
+    "shielded-agents": functools.partial(shielded, None),
+    "harms": harms,
     **{f"top-{system}": functools.partial(top_rows, system) for system in ("biped", "cart")},
     **{f"all-{system}": functools.partial(shipped_table, system) for system in ("biped", "cart")},
 }

@@ -115,7 +115,7 @@ def update_estimate(observation: Array, model: Record, estimate: Record, work: R
     for j in range(5):
         belief.covariance[RATE + j, RATE + j] += drift**2 * model.period
     _measure_noise(observation, unsettled or landed, model.period, estimate, work.rows[0])
-    _correct(tuning, model.period, delays, estimate, work)
+    _correct(tuning, model.period, delays, unsettled, estimate, work)
 
     for j in range(UNKNOWNS):
         belief.mean[MOTION_STATES + j] = min(max(belief.mean[MOTION_STATES + j], _RANGES[j][0]), _RANGES[j][1])
@@ -147,8 +147,11 @@ def _measure_noise(observation: Array, unsettled: bool, period: float, estimate:
 
 
 @kernel
-def _correct(tuning: Record, period: float, delays: int, estimate: Record, work: Record) -> None:
-    """Take in each measured angle and rate. A joint's is the difference of two states."""
+def _correct(tuning: Record, period: float, delays: int, unsettled: bool, estimate: Record, work: Record) -> None:
+    """Take in each measured angle and rate. A joint's is the difference of two states.
+
+    The errors of a contact that is still `unsettled` stay out of `drift`, where they would pass for a new load.
+    """
     belief, covariance, gain, departures = (
         estimate.belief,
         estimate.belief.covariance,
@@ -169,7 +172,8 @@ def _correct(tuning: Record, period: float, delays: int, estimate: Record, work:
         error = estimate.seen[i] - belief.mean[i] + share * belief.mean[parent]
         if RATE <= i < RATE + len(estimate.drift):
             fading = math.exp(-period / tuning.change_time)
-            estimate.drift[link] = fading * estimate.drift[link] + math.sqrt((1.0 - fading**2) / spread) * error
+            news = 0.0 if unsettled else math.sqrt((1.0 - fading**2) / spread) * error
+            estimate.drift[link] = fading * estimate.drift[link] + news
         for k in range(delays):
             work.errors[k] = departures[i, k] - share * departures[parent, k]
             estimate.misfits[k] += (error - work.errors[k]) ** 2 / spread

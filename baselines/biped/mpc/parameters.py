@@ -91,6 +91,7 @@ class MpcParameters(Keywords):
     tracking_rate: float = keyword(20.0, NON_NEGATIVE)  # 1/s, of the feedback on the rates between plans
     planning_period: float = keyword(0.02, POSITIVE)  # s
     rounds: int = keyword(3, integer(1, 100))  # the most Gauss-Newton steps in a call
+    second_try_cost: float = keyword(50.0, POSITIVE)  # beyond which a step that is beginning is also planned afresh
     tolerance: float = keyword(0.25, POSITIVE)  # a step within this share of the trust region is the last
     damping: tuple[float, ...] = keyword((0.3, 1.5, 0.08), several(3, POSITIVE))  # a step in φ, dφ/ds, T that costs ½
 

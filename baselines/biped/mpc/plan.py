@@ -86,7 +86,10 @@ def spread_gradient(plan: Record, sample: Record, pose: Array, scale: float, loc
 def start_from(plan: Record, pose: Array, elapsed: float, least_left: float) -> None:
     """Move the present on, to a state. Until the foot lands, the step always has `least_left` more seconds."""
     duration = plan.knots[plan.first, DURATION]
-    plan.progress = min(plan.progress + elapsed / duration, 1.0 - least_left / duration)
+    reached = plan.progress + elapsed / duration
+    plan.progress = min(reached, 1.0 - least_left / duration)
+    for j in range(5):  # the end moves on with the time that is added, or so short an interval would bend sharply
+        plan.knots[INTERVALS, j] += (reached - plan.progress) * plan.knots[INTERVALS, RATE + j]
     plan.first = min(max(int(plan.progress * INTERVALS + SHORTEST_SHARE), plan.first), INTERVALS - 1)
     knot = plan.knots[plan.first]
     knot[DURATION] = duration

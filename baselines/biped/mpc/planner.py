@@ -15,6 +15,8 @@ FIRST_ROUNDS, LANDING_ROUNDS = 25, 6
 """The most steps that the planner takes at an episode's start, and after a change of feet or a failure."""
 HOPELESS = 1e5
 """A plan that costs more counts as a failure."""
+EARLY = 0.15
+"""The share of a step within which a wholly different plan can still be taken up smoothly."""
 NEWTON_STEPS = 4
 TRUST = (0.25, 1.5, 0.08)
 """The most that one step may change an angle in rad, its slope, and a duration in s."""
@@ -35,7 +37,10 @@ def plan_ahead(observations: Array, ids: Array, models: Array, memories: Array) 
 
 @kernel
 def _replan(observation: Array, model: Record, memory: Record) -> None:
-    """Improve the plan from the predicted state. If the solver fails or the plan is hopeless, begin from a guess."""
+    """Improve the plan from the predicted state. If the solver fails or the plan is hopeless, begin from a guess.
+
+    A hard landing can lead the plan into a poor local optimum. So a costly one then competes with a fresh one.
+    """
     plan, body, tuning, goals = memory.plan, memory.estimate.body, model.tuning, model.goals
     terms = model.planning.terms
     for j in range(POSE):
@@ -50,20 +55,32 @@ def _replan(observation: Array, model: Record, memory: Record) -> None:
         plan.targets[STEPS - 1, 0], plan.targets[STEPS - 1, 1] = goals[STEPS - 1, 0], goals[STEPS - 1, 1]
         guess_steps(plan, STEPS - 1, body, tuning)
     memory.elapsed = 0.0
-    if memory.planned:
-        start_from(plan, memory.pose, elapsed, tuning.least_left)
-        memory.cost = improve_plan(plan, goals, int(rounds), body, tuning, model.planning)
-        if memory.cost < HOPELESS:
-            return
+    if not memory.planned:
+        memory.cost = _plan_afresh(plan, FIRST_ROUNDS, model, memory)
+        return
+    start_from(plan, memory.pose, elapsed, tuning.least_left)
+    memory.cost = improve_plan(plan, goals, int(rounds), body, tuning, model.planning)
+    if not memory.cost < HOPELESS:
         memory.failures += 1
+        memory.cost = _plan_afresh(plan, LANDING_ROUNDS, model, memory)
+    elif memory.cost > tuning.second_try_cost and plan.progress < EARLY:
+        model.other_plan = plan
+        cost = _plan_afresh(model.other_plan, LANDING_ROUNDS, model, memory)
+        if cost < memory.cost:
+            memory.plan, memory.cost = model.other_plan, cost
+
+
+@kernel
+def _plan_afresh(plan: Record, rounds: int, model: Record, memory: Record) -> float:
+    """Begin from a guess, and return the cost."""
+    body, tuning, goals = memory.estimate.body, model.tuning, model.goals
     for step in range(STEPS):
         plan.targets[step, 0], plan.targets[step, 1] = goals[step, 0], goals[step, 1]
     for j in range(5):
         plan.knots[plan.first, j] = memory.pose[j]
     guess_steps(plan, 0, body, tuning)
     start_from(plan, memory.pose, 0.0, tuning.least_left)
-    most = LANDING_ROUNDS if memory.planned else FIRST_ROUNDS
-    memory.cost = improve_plan(plan, goals, most, body, tuning, model.planning)
+    return improve_plan(plan, goals, rounds, body, tuning, model.planning)
 
 
 @kernel

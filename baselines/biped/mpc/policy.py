@@ -10,7 +10,7 @@ from surefoot.baselines.biped.mpc.foresight import foresee
 from surefoot.baselines.biped.mpc.memory import MEMORY
 from surefoot.baselines.biped.mpc.motion import MOTION
 from surefoot.baselines.biped.mpc.parameters import TUNING, MpcParameters
-from surefoot.baselines.biped.mpc.plan import STEPS
+from surefoot.baselines.biped.mpc.plan import PLAN, STEPS
 from surefoot.baselines.biped.mpc.planner import plan_ahead
 from surefoot.baselines.biped.mpc.propagation import MOTION_STATES
 from surefoot.baselines.core.context import EnvContext
@@ -30,6 +30,7 @@ MODEL = record(
     planning=rows.WORKSPACE,
     tracking=tracking.WORKSPACE,
     future=MOTION,
+    other_plan=PLAN,
     goals=(STEPS, 2),
 )
 

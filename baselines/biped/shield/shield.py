@@ -32,8 +32,9 @@ class BipedShield(ShieldLoop):
         changes = {} if cast(BipedSettings, context.nominal).has_stones else FLAT_BACKUP
         self._backup, self._judge = BipedMpc.load("mpc", context, changes), np.zeros(1, JUDGE)
         self._judge["margins"] = tuple(self._parameters.values())
-        self._eager = self._backup.model.copy()  # with which a plan is always due
+        self._eager = self._backup.model.copy()  # with which a plan is always due, and gets one try
         self._eager["tuning"]["planning_period"] = -np.inf
+        self._eager["tuning"]["second_try_cost"] = np.inf
 
     def set_rate(self, control_hz: float) -> None:
         self._backup.set_rate(control_hz)

@@ -29,13 +29,14 @@ MEASUREMENTS = (
 
 
 def measure_speed() -> Table:
-    """A rival whose package is missing is left out, with a message."""
+    """A measurement that fails, as for a rival whose package is missing, is left out with a message."""
     pairs = []
     for measurement in tqdm(MEASUREMENTS, "speed", unit="measurement", disable=None):
         try:
             pairs += measurement()
-        except InputError as error:
-            print(f"Not measured: {measurement.__name__.replace('_', ' ')}. {error}", file=sys.stderr)
+        except Exception as error:  # the other rows took minutes
+            cause = error if isinstance(error, InputError) else repr(error)
+            print(f"Not measured: {measurement.__name__.replace('_', ' ')}. {cause}", file=sys.stderr)
     rows = [
         [
             pair.what,

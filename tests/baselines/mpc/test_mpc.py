@@ -6,7 +6,17 @@ from helpers import evaluate, make, pinned_dynamics, play, state_of, successes, 
 
 import surefoot
 from surefoot.baselines.biped.mpc import body
-from surefoot.baselines.biped.mpc.plan import DURATION, KNOT, KNOTS, STEPS
+from surefoot.baselines.biped.mpc.plan import (
+    DURATION,
+    INTERVALS,
+    KNOT,
+    KNOTS,
+    PLAN,
+    SAMPLE,
+    STEPS,
+    start_from,
+    take_sample,
+)
 from surefoot.baselines.biped.mpc.planner import plan_ahead
 from surefoot.envs.biped.dynamics import floating_state
 from surefoot.envs.biped.model import nominal_links
@@ -75,6 +85,33 @@ def test_the_plan_s_stiff_rows_have_the_gradients_of_their_values():
     stiff = ~rows["one_sided"] & (abs(rows["gradient"]).max(axis=1) > 500)
     errors = abs((ahead["value"] - behind["value"]) / 2 - foretold)[stiff] / (abs(foretold[stiff]) + 1e-7)
     assert stiff.sum() > 50 and np.quantile(errors, 0.8) < 1e-3  # the impacts' rows leave out a small term
+
+
+@pytest.mark.parametrize("elapsed", [0.3, 0.495, 0.52])
+def test_a_steady_motion_needs_no_acceleration_however_late_in_the_step_it_is_planned(elapsed):
+    plan, rates, pose = np.zeros(1, PLAN)[0], np.linspace(-2, 2, 5), np.zeros(15)
+    plan["knots"][:KNOTS] = [[*(rates * time), *(rates * 0.5), 0.5] for time in np.linspace(0, 0.5, INTERVALS + 1)]
+    start_from(plan, np.r_[rates * elapsed, rates], elapsed, 0.012)
+    take_sample(plan, plan["first"], 0.0, np.zeros(1, SAMPLE)[0], pose)
+    assert pose == pytest.approx([*(rates * elapsed), *rates, *np.zeros(5)], abs=1e-6)
+
+
+def test_a_fresh_plan_replaces_one_that_has_gone_astray():
+    costs = []
+    for parameters in ({}, {"second_try_cost": 1e5}):
+        _, policy, observation = walked("BipedLoad-v0", 20, parameters=parameters, **HZ)
+        model, memories = policy._policy.model, policy._policy.memories
+        memories["plan"]["knots"][..., DURATION], model["tuning"]["planning_period"] = 0.95, 0
+        plan_ahead(observation[None], np.arange(1), model, memories)
+        costs.append(memories["cost"][0])
+    assert costs[0] < 50 < costs[1]
+
+
+def test_a_landing_is_not_taken_for_a_new_load():
+    env = make("BipedStonesLoad-v0", load=14, steps=4, **HZ)
+    policy = surefoot.make_baseline("mpc", env)
+    loads = [policy.estimates["load"] for _ in play(env, policy, 0)]
+    assert len(loads) > 800 and loads[200:] == pytest.approx([14] * (len(loads) - 200), abs=4)
 
 
 def test_it_finds_the_biped_s_delay_noise_and_load_from_observations_alone():

@@ -7,7 +7,7 @@ from helpers import make, state_of
 
 import surefoot
 from surefoot.cli import main
-from surefoot.evaluation.studies.speed import controllers, environments, own_policies, scale
+from surefoot.evaluation.studies.speed import controllers, environments, own_policies, run, scale
 from surefoot.evaluation.studies.speed.plain_controller import PlainController
 from surefoot.evaluation.studies.speed.timing import Pair
 
@@ -32,6 +32,15 @@ def test_a_target_is_met_or_missed_in_the_right_direction():
     assert costs == ["at most 1.4: missed", "at most 1.6: met"]
     gains = [Pair("", "", 2, 3, target).verdict for target in (1.4, 1.6, None)]
     assert gains == ["at least 1.4: met", "at least 1.6: missed", ""]
+
+
+def test_a_measurement_that_fails_is_named_and_loses_no_other(monkeypatch, capsys):
+    def broken_rival():
+        raise RuntimeError("no device")
+
+    monkeypatch.setattr(run, "MEASUREMENTS", (lambda: [Pair("kept", "", 3, 2)], broken_rival))
+    assert [row[0] for row in run.measure_speed().rows] == ["kept"]
+    assert "Not measured: broken rival. RuntimeError('no device')" in capsys.readouterr().err
 
 
 @pytest.mark.slow
