@@ -4,9 +4,8 @@ from pathlib import Path
 
 import measure_shield
 import numpy as np
-from ledger import BEST_AGENT
 from matplotlib.figure import Figure
-from stored_tables import best_of_each_kind
+from stored_tables import best_of_each_kind, short_name
 
 from surefoot.assets import AGENTS
 from surefoot.baselines.learned.shipped import GENERALISTS
@@ -87,9 +86,7 @@ def guards() -> Figure:
         panel.set(title=task, xlabel="actions untouched, %", xlim=(-4, 104), ylim=(-5, 105))
     axes[0, 0].set_ylabel("success, %")
     for policy, marker in markers.items():
-        axes[0, 0].plot(
-            [], [], marker, color="black", fillstyle="none", label=policy.replace(BEST_AGENT, "best generalist")
-        )
+        axes[0, 0].plot([], [], marker, color="black", fillstyle="none", label=short_name(policy))
     axes[0, 0].legend(loc="center left")
     plots.add_legend(sheet, ["shield", "filter", "no guard"])
     return sheet

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 import statistics
 
 import gymnasium as gym
@@ -29,6 +30,10 @@ KINDS = {
     "agent trained on one task": lambda label: label.startswith(("ppo", "sac")) and "generalist" not in label,
 }
 MOMENTS, LOADED_TIME = (0, 40, 60, 80, 100, np.inf), 8.0
+
+
+def short_name(policy: str) -> str:
+    return policy.replace(BEST_AGENT, "best generalist")
 
 
 def best_of_each_kind(system: str) -> dict[str, str]:
@@ -121,19 +126,19 @@ def agreement() -> Table:
 
 
 def failure_rates() -> Table:
+    def found(cell: dict) -> str:
+        causes = "; ".join(f"{name}: {words or 'no pattern'}" for name, (_, words) in cell["causes"].items())
+        closest = re.search(r"closest episode kept \d+% of its usual margin", cell["note"])
+        return causes or (f"none; the {closest[0]}" if closest else "none")
+
     cells = {tuple(key): cell for key, cell in entries(measure_stress, "rate")}
     rows = [
-        [
-            task,
-            policy,
-            rate_of(cell),
-            "; ".join(f"{name}: {words or 'no pattern'}" for name, (_, words) in cell["causes"].items()),
-        ]
+        [task, short_name(policy), rate_of(cell), found(cell)]
         for task in measure_stress.RATED_TASKS
         for policy in measure_stress.RATED
         if (cell := cells.get((task, policy)))
     ]
-    return table(["task", "policy", "failure probability (95% interval)", "causes"], rows)
+    return table(["task", "policy", "failure probability (95% interval)", "failures found"], rows)
 
 
 def shielded(policies: tuple[str, ...] | None) -> Table:
@@ -145,7 +150,7 @@ def shielded(policies: tuple[str, ...] | None) -> Table:
                 rows.append(
                     [
                         task,
-                        policy.replace(BEST_AGENT, "best generalist") if policies else policy,
+                        short_name(policy) if policies else policy,
                         percent(statistics.fmean(before)),
                         success_of(success_statistics(after)),
                         percent(guarded["unchanged"]),
