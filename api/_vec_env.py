@@ -22,7 +22,7 @@ def make_vec_env(
     seed: int | None = None,
     *,
     filtered: bool = False,
-    shielded: bool = False,
+    shielded: bool | Mapping[str, Any] = False,
     learning_wrapper: bool | Mapping[str, Any] = False,
     **keywords: Any,
 ) -> "VecEnv":
@@ -34,7 +34,7 @@ def make_vec_env(
         seed: Environment i gets `seed + i` at the next reset. A model's own `seed` does not replace it. If there is
             none, a model's seed below 1,000,000 earns a warning, because it would train on the evaluation's episodes.
         filtered: Whether every action goes through the `SafetyFilter`.
-        shielded: Whether every action goes through the `Shield`.
+        shielded: Whether every action goes through the `Shield`, or else its keywords.
         learning_wrapper: Whether the learner meets the task through a `LearningWrapper`, or else its arguments.
         **keywords: The task's, and `threads`, as for `gym.make_vec`.
 
@@ -45,7 +45,10 @@ def make_vec_env(
     from surefoot.training.rl.vec_env import BatchVecEnv
 
     envs: Any = gym.make_vec(NAMESPACE + task_name(env), n_envs, autoreset_mode="Disabled", **keywords)
-    envs = Shield(envs) if flag("shielded", shielded) else envs
+    if isinstance(shielded, Mapping):
+        envs = Shield(envs, **shielded)
+    elif flag("shielded", shielded):
+        envs = Shield(envs)
     envs = SafetyFilter(envs) if filtered else envs
     if isinstance(learning_wrapper, Mapping):
         with blaming("learning_wrapper"):

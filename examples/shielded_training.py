@@ -22,12 +22,14 @@ class Outcomes(BaseCallback):
 
 
 TASK = "SpringCartRandom-v0"
-env = surefoot.make_vec_env(TASK, 8, seed=1_000_000, shielded=True, learning_wrapper=True)
+LIMIT_ONLY = {"settle": False}  # or else the shield would settle the cart for the agent
+env = surefoot.make_vec_env(TASK, 8, seed=1_000_000, shielded=LIMIT_ONLY, learning_wrapper=True)
 model = PPO("MlpPolicy", env, n_steps=128, batch_size=256, n_epochs=5, learning_rate=1e-3, gamma=0.95, seed=0)
 model.learn(20_000, outcomes := Outcomes())
 print(f"{len(outcomes.seen)} episodes of training, in which the cart went no further than {outcomes.highest:.4f} m")
 
-results = surefoot.evaluate(TASK, surefoot.shielded(surefoot.wrapped(model, surefoot.LearningWrapper)), episodes=5)
+agent = surefoot.shielded(surefoot.wrapped(model, surefoot.LearningWrapper), **LIMIT_ONLY)
+results = surefoot.evaluate(TASK, agent, episodes=5)
 print(results)
 assert "crossed_limit" not in outcomes.seen and outcomes.highest < 0.01
 assert [row["outcome"] for row in results.episodes] == ["success"] * 5

@@ -40,12 +40,29 @@ def test_it_says_when_it_has_no_safe_way():
     assert len(run["shield_lost"]) == len(run["poses"]) and any(run["shield_lost"])
 
 
-def test_the_cart_never_crosses_whatever_is_asked():
+def test_the_cart_never_crosses_and_settles_whatever_is_asked():
     def bang(seen):
         return [1.0 if seen[1] >= 0 else -1.0]
 
     rows = evaluate(CART, ["shielded:random", surefoot.shielded(bang), surefoot.shielded(lambda _: [1.0])], 2).episodes
-    assert min(row["min_margin"] for row in rows) > 0
+    assert all(row["success"] and row["min_margin"] > 0 for row in rows)
+
+
+def test_an_idle_cart_is_settled_just_in_time_unless_that_is_turned_off():
+    """The judge's mean is of the true position, and the shield's of its estimate."""
+    results = evaluate("SpringCartLoad-v0", "shielded:zero", 1)
+    (row,), stepped_in = results.episodes, results.traces["shielded:zero", 0]["shield_intervened"]
+    assert 0.007 < row["settled_position"] < 0.0075 and not row["shield_lost"]
+    assert stepped_in[:300].mean() < 0.03 < 0.1 < stepped_in[400:].mean()
+    (row,) = evaluate("SpringCartLoad-v0", surefoot.shielded("zero", settle=False), 1).episodes
+    assert row["outcome"] == "not_settled" and row["unchanged"] > 0.95
+
+
+def test_the_margin_grows_on_a_cart_that_is_hard_to_predict():
+    """A light cart with a delay between two of the estimator's, under an agent that shakes it."""
+    policies = {"own": surefoot.shielded("ppo"), "none": surefoot.shielded("ppo", surprise_margin=0)}
+    own, none = evaluate("SpringCartHard-v0", policies, 1, 1_000_006, difficulty=(1, 1.5)).episodes
+    assert own["success"] and own["min_margin"] > none["min_margin"] + 0.0002
 
 
 @pytest.mark.parametrize(("task", "keywords"), [(CART, {}), (STONES, SHORT)])

@@ -40,6 +40,7 @@ ESTIMATE = record(
     beliefs=np.dtype((belief_type(STATES), (DELAYS,))),
     misfits=(DELAYS,),
     best=int,
+    surprise=float,  # m from the best belief's forecast to the last reading
     time=float,
     forces=(HISTORY,),  # as sent, the latest first
 )
@@ -61,7 +62,9 @@ def estimate_plant(observations: Array, ids: Array, models: Array, memories: Arr
                 for i in range(STATES):
                     forget(belief, i, _MEANS[i], _SPREADS[i] ** 2)
             spread = belief.covariance[0, 0] + variance
-            estimate.misfits[delay] += (observations[index, 0] - belief.mean[0]) ** 2 / spread + math.log(spread)
+            error = observations[index, 0] - belief.mean[0]
+            estimate.misfits[delay] += error**2 / spread + math.log(spread)
+            estimate.surprise = error if delay == estimate.best else estimate.surprise
             observe(belief, 0, observations[index, 0], variance)
         for delay in range(DELAYS):
             estimate.best = delay if estimate.misfits[delay] < estimate.misfits[estimate.best] else estimate.best

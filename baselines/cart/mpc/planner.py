@@ -44,19 +44,25 @@ WORKSPACE = record(
 
 @kernel
 def plan_ahead(ids: Array, models: Array, memories: Array, actions: Array) -> None:
-    """Fill each slot's action. Where the solver fails, it pulls the cart away from the limit."""
+    """Fill each slot's action."""
     model = models[0]
     for index in ids:
         memory, estimate, tuning = memories[index], memories[index].estimate, model.tuning
-        force = -tuning.probe  # at first too, since nothing shows the mass and the delay until the motor acts
+        force = -tuning.probe  # at first, since nothing shows the mass and the delay until the motor acts
         if estimate.time > tuning.probe_time - 1e-9:
             foresee(estimate, model, model.planning)
-            _build(estimate, model.input_limit, tuning, model.planning)
-            if math.isfinite(solve(model.planning.problem, NEWTON_STEPS)):
-                force = model.planning.problem.step[0]
-            else:
-                memory.failures += 1
+            force = plan_force(model, memory)
         actions[index, 0] = note_force(force, model, memory)
+
+
+@kernel
+def plan_force(model: Record, memory: Record) -> float:
+    """The first force of the best plan, after `foresee`. A failed solver pulls the cart away from the limit."""
+    _build(memory.estimate, model.input_limit, model.tuning, model.planning)
+    if math.isfinite(solve(model.planning.problem, NEWTON_STEPS)):
+        return float(model.planning.problem.step[0])
+    memory.failures += 1
+    return -float(model.tuning.probe)
 
 
 @kernel
@@ -106,7 +112,7 @@ def _build(estimate: Record, input_limit: float, tuning: Record, work: Record) -
         position_row(point, LIMIT - tuning.margin, doubt * PLACE_ERROR, True, work)
         position_row(point, LEAST_POSITION, -doubt * PLACE_ERROR, True, work)
         for j in range(block + 1):
-            work.mean[j] += seconds * _effect(point, j, work)
+            work.mean[j] += seconds * effect_of(point, j, work)
         work.mean[BLOCKS] += seconds * (work.free[point] - risen * (SETTLED + tuning.settling_margin))
 
         problem.damping[block] = seconds / tuning.force_scale**2
@@ -123,7 +129,7 @@ def _build(estimate: Record, input_limit: float, tuning: Record, work: Record) -
 
 
 @kernel
-def _effect(point: int, block: int, work: Record) -> float:
+def effect_of(point: int, block: int, work: Record) -> float:
     """Of a block's force on x at a point."""
     return work.response[max(point - EDGES[block], 0)] - work.response[max(point - EDGES[block + 1], 0)]
 
@@ -133,4 +139,4 @@ def position_row(point: int, goal: float, error: float, one_sided: bool, work: R
     """A row on x at a point. With a negative error, a one-sided row is a lower bound."""
     row = add_row(work.problem, 0, (work.free[point] - goal) / error, one_sided)
     for block in range(BLOCKS):
-        row.gradient[block] = _effect(point, block, work) / error
+        row.gradient[block] = effect_of(point, block, work) / error
