@@ -33,7 +33,7 @@ MOMENTS, LOADED_TIME = (0, 40, 60, 80, 100, np.inf), 8.0
 
 
 def short_name(policy: str) -> str:
-    return policy.replace(BEST_AGENT, "best generalist")
+    return policy.replace(BEST_AGENT, "best generalist").replace("shielded:best", "shielded best")
 
 
 def best_of_each_kind(system: str) -> dict[str, str]:
