@@ -118,9 +118,9 @@ def finished(source: Path) -> bool:
 def rewrite(page: Path, measured: Path) -> None:
     def block(found: re.Match[str]) -> str:
         source = measured / found[2]
-        return (
-            f"<!-- {found[1]} {found[2]} -->\n{MAKERS[found[1]](source)}<!-- end -->" if finished(source) else found[0]
-        )
+        if not finished(source) or (found[1] == "rivals" and not finished(measured / "generalist")):
+            return found[0]
+        return f"<!-- {found[1]} {found[2]} -->\n{MAKERS[found[1]](source)}<!-- end -->"
 
     def stored(found: re.Match[str]) -> str:
         return f"<!-- stored {found[1]} -->\n{STORED[found[1]]().as_markdown()}<!-- end -->"
