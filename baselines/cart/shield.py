@@ -20,12 +20,13 @@ from surefoot.baselines.cart.mpc.planner import (
     note_force,
     plan_force,
     position_row,
+    solved,
 )
 from surefoot.baselines.cart.mpc.policy import CartMpc
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.policy import Stream
 from surefoot.baselines.core.shield import ShieldLoop
-from surefoot.baselines.mpc.least_squares import add_row, begin_problem, solve
+from surefoot.baselines.mpc.least_squares import add_row, begin_problem
 from surefoot.baselines.mpc.policy import tuning_type
 from surefoot.envs.cart.episode import DURATION, LIMIT, SETTLED, SETTLING_WINDOW
 from surefoot.envs.core.jit import Array, Record, kernel, record
@@ -40,7 +41,6 @@ SLACK = 2.0
 SETTLING_ERROR = 3e-5  # m s short of settling that cost ½
 PULL, PULL_DEPTH = 0.01, 0.0005
 """A plan is drawn weakly to this depth below its margin, so that the solver's first step is nearly feasible. In m."""
-NEWTON_STEPS = 40
 
 ACCOUNT = record(
     surplus=float,  # m s by which the cart is ahead of settling so far
@@ -156,7 +156,7 @@ def _plan(force: float, error: float, account: Record, estimate: Record, model: 
     settling = add_row(problem, 0, 0.0, True)
     if margins.settle:
         _fill_settling(account.surplus, estimate, margins, work, settling)
-    if not math.isfinite(solve(problem, NEWTON_STEPS)):
+    if not solved(problem):
         problem.step[0] = -model.tuning.probe
         return LOST
     verdict = CHANGED if settling.value > SLACK else PASSED

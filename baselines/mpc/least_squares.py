@@ -26,6 +26,7 @@ def problem_type(variables: int, width: int, rows: int) -> np.dtype:
         end=int,
         damping=(padded,),
         step=(padded,),
+        converged=bool,  # or else `step` is only as far as the solver came
         # The rest is scratch. Row i of a band holds the matrix's entries (i, i), (i, i + 1) and so on.
         hessian=(padded, width),
         factor=(padded, width),
@@ -62,12 +63,14 @@ def solve(problem: Record, most: int) -> float:
         for j in range(problem.hessian.shape[1]):
             problem.hessian[i, j] = 0.0
         problem.hessian[i, 0] = problem.damping[i] if i < problem.end else 1.0
+    problem.converged = False
     for _ in range(most):
         _gather(problem)
         if not _factorise(problem):
             return math.nan
         _substitute(problem)
-        if _search_line(problem):
+        problem.converged = _search_line(problem)
+        if problem.converged:
             break
     cost = 0.0
     for k in range(problem.count):

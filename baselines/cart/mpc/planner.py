@@ -27,7 +27,8 @@ GRID = 0.01  # s
 EDGES = tuple(itertools.accumulate((0, 1, 1, 2, *[3] * 32)))
 """The force is held between these multiples of `GRID`."""
 BLOCKS, POINTS = len(EDGES) - 1, EDGES[-1]
-NEWTON_STEPS = 12
+NEWTON_STEPS = 100
+"""Most plans take a few. One that is cut short can begin with any force, so it counts as a failure."""
 PLACE_ERROR, FORCE_ERROR = 5e-5, 0.03
 """m and N beyond a limit that cost ½."""
 LEAST_POSITION = -0.025  # m, just short of the end of the rail
@@ -59,10 +60,16 @@ def plan_ahead(ids: Array, models: Array, memories: Array, actions: Array) -> No
 def plan_force(model: Record, memory: Record) -> float:
     """The first force of the best plan, after `foresee`. A failed solver pulls the cart away from the limit."""
     _build(memory.estimate, model.input_limit, model.tuning, model.planning)
-    if math.isfinite(solve(model.planning.problem, NEWTON_STEPS)):
+    if solved(model.planning.problem):
         return float(model.planning.problem.step[0])
     memory.failures += 1
     return -float(model.tuning.probe)
+
+
+@kernel
+def solved(problem: Record) -> bool:
+    """Solve a plan's problem, and say whether that reached its optimum."""
+    return math.isfinite(solve(problem, NEWTON_STEPS)) and bool(problem.converged)
 
 
 @kernel

@@ -42,6 +42,12 @@ def test_it_finds_the_optimum_of_the_equal_qp(start):
         assert cost == pytest.approx(np.square(residuals).sum() / 2, rel=1e-5)
 
 
+def test_it_says_whether_it_reached_the_optimum():
+    cut_short, whole = (random_problem(np.random.default_rng(0)) for _ in range(2))
+    assert solve(cut_short, 1) > solve(whole, 100)
+    assert whole["converged"] and not cut_short["converged"]
+
+
 def test_a_row_that_is_not_a_number_is_a_failure():
     problem = random_problem(np.random.default_rng(0))
     problem["rows"]["one_sided"][0], problem["rows"]["gradient"][0, 0] = False, np.nan

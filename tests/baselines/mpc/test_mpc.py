@@ -148,6 +148,12 @@ def test_it_lets_the_cart_sway_where_holding_still_would_make_the_second_resonat
     assert np.ptp(results.traces["mpc", 0]["position"][-100:]) > 0.001
 
 
+def test_a_plan_that_takes_the_solver_many_steps_does_not_jolt_the_cart():
+    """Late in this episode one takes over 25, and until then its first force is the motor's greatest."""
+    results = evaluate("SpringCartRandom-v0", "mpc", 1, 214)
+    assert successes(results) == {"mpc": 1} and abs(results.traces["mpc", 214]["force"][100:]).max() < 10
+
+
 @pytest.mark.parametrize(("task", "keywords"), [("BipedGauntlet-v0", {"steps": 2}), ("SpringCartHard-v0", {})])
 def test_an_episode_does_not_depend_on_the_batch(task, keywords):
     alone, together = (evaluate(task, "mpc", 3, batch_size=size, **keywords) for size in (1, 2))
