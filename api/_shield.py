@@ -29,7 +29,8 @@ class Shield(HookedWrapper, gym.utils.RecordConstructorArgs):
     Args:
         env: An environment. A vector environment gets a vector wrapper.
         system: The nominal model and barriers, for an environment that is not Surefoot's.
-        **parameters: Its margins, and `settle` on the cart. With a `system` it needs `backup`, a function from the state to an action.
+        **parameters: Its margins, and `settle` on the cart. With a `system` it needs `backup`, a function from the
+            state to an action.
 
     Raises:
         InputError: For an unknown parameter, or an environment for which it has no model or no backup.
