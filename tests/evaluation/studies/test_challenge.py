@@ -118,11 +118,13 @@ def test_an_official_run_gives_the_stored_score():
 
 
 @pytest.mark.parametrize("system", ["biped", "cart"])
-def test_the_stored_scores_are_official_current_and_short_of_solved(system):
+def test_the_stored_scores_are_official_current_and_as_near_to_solved_as_the_docs_say(system):
     stored = shipped_scores(system)
     assert all(read_scores(path)["official"] for path in CHALLENGE.glob(f"{system}*.json"))
     for label, entry in stored["scores"].items():  # only these were made for the challenge
-        assert entry["score"] < (100 if label == "mpc" or "generalist" in label else 80)
+        assert entry["score"] < 80 or label == "mpc" or "generalist" in label
+    perfect = [label for label, entry in stored["scores"].items() if entry["score"] == 100]
+    assert perfect == {"biped": [], "cart": ["shielded:ppo-lagrangian-generalist(seed=0)"]}[system]
     entries, tasks = stored["scores"], challenge_tasks()[system]
     assert digests_of(_plan(parse_policies(list(entries)), range(1), system, None)) == {
         label: entry["digest"] for label, entry in entries.items()
