@@ -13,6 +13,7 @@ from surefoot.baselines.cart.mpc.planner import (
     FORCE_ERROR,
     GRID,
     LEAST_POSITION,
+    NEWTON_STEPS,
     PLACE_ERROR,
     POINTS,
     effect_of,
@@ -20,13 +21,12 @@ from surefoot.baselines.cart.mpc.planner import (
     note_force,
     plan_force,
     position_row,
-    solved,
 )
 from surefoot.baselines.cart.mpc.policy import CartMpc
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.policy import Stream
 from surefoot.baselines.core.shield import ShieldLoop
-from surefoot.baselines.mpc.least_squares import add_row, begin_problem
+from surefoot.baselines.mpc.least_squares import add_row, begin_problem, solved
 from surefoot.baselines.mpc.policy import tuning_type
 from surefoot.envs.cart.episode import DURATION, LIMIT, SETTLED, SETTLING_WINDOW
 from surefoot.envs.core.jit import Array, Record, kernel, record
@@ -156,7 +156,7 @@ def _plan(force: float, error: float, account: Record, estimate: Record, model: 
     settling = add_row(problem, 0, 0.0, True)
     if margins.settle:
         _fill_settling(account.surplus, estimate, margins, work, settling)
-    if not solved(problem):
+    if not solved(problem, NEWTON_STEPS):
         problem.step[0] = -model.tuning.probe
         return LOST
     verdict = CHANGED if settling.value > SLACK else PASSED

@@ -80,6 +80,12 @@ def solve(problem: Record, most: int) -> float:
 
 
 @kernel
+def solved(problem: Record, most: int) -> bool:
+    """Solve, and say whether that reached the optimum. A step that falls short of it can be far from it."""
+    return math.isfinite(solve(problem, most)) and bool(problem.converged)
+
+
+@kernel
 def _gather(problem: Record) -> None:
     """Bring the Hessian up to date with the rows that count now, and leave minus the gradient in `direction`."""
     width = problem.hessian.shape[1]

@@ -3,8 +3,6 @@
 Around a touchdown, whose moment is uncertain, they must keep the ground's limits whichever foot the robot is on.
 """
 
-import math
-
 from surefoot.baselines.biped.mpc.body import (
     ACCELERATION,
     ALONG,
@@ -23,11 +21,11 @@ from surefoot.baselines.biped.mpc.body import (
 from surefoot.baselines.biped.mpc.estimator import note_action
 from surefoot.baselines.biped.mpc.motion import change_feet
 from surefoot.baselines.biped.mpc.plan import DURATION, INTERVALS, SAMPLE, progress_at, take_sample
-from surefoot.baselines.mpc.least_squares import add_row, begin_problem, problem_type, solve
+from surefoot.baselines.mpc.least_squares import add_row, begin_problem, problem_type, solved
 from surefoot.envs.biped.dynamics import joint_index
 from surefoot.envs.core.jit import Array, Record, kernel, record
 
-NEWTON_STEPS = 8
+NEWTON_STEPS = 40
 LIMIT_ERROR = 0.02  # N m or N beyond a limit that costs as much as 1 rad/s² of departure from the plan
 
 WORKSPACE = record(
@@ -50,12 +48,12 @@ def drive(ids: Array, models: Array, memories: Array, actions: Array) -> None:
         memory, estimate, action = memories[index], memories[index].estimate, actions[index]
         _want(memory, memory.elapsed + model.period / 2, model.tuning.tracking_rate, work)
         _build(estimate.body, memory.unsure, model.tuning, work)
-        solved = math.isfinite(solve(work.problem, NEWTON_STEPS))
-        memory.failures += 0 if solved else 1
+        found = solved(work.problem, NEWTON_STEPS)
+        memory.failures += 0 if found else 1
         for j in range(1, 5):
             at = joint_index(memory.stance, j) - 3
             action[at] = estimate.actions[0, at]
-            if solved:
+            if found:
                 torque = terms.effort[j]
                 for k in range(5):
                     torque += terms.gradient[j, ACCELERATION + k] * work.problem.step[k]

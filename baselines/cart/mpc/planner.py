@@ -19,7 +19,7 @@ from surefoot.baselines.cart.mpc.estimator import (
     move_on,
     wave,
 )
-from surefoot.baselines.mpc.least_squares import add_row, begin_problem, problem_type, solve
+from surefoot.baselines.mpc.least_squares import add_row, begin_problem, problem_type, solved
 from surefoot.envs.cart.episode import LIMIT, SETTLED
 from surefoot.envs.core.jit import Array, Record, kernel, record
 
@@ -60,16 +60,10 @@ def plan_ahead(ids: Array, models: Array, memories: Array, actions: Array) -> No
 def plan_force(model: Record, memory: Record) -> float:
     """The first force of the best plan, after `foresee`. A failed solver pulls the cart away from the limit."""
     _build(memory.estimate, model.input_limit, model.tuning, model.planning)
-    if solved(model.planning.problem):
+    if solved(model.planning.problem, NEWTON_STEPS):
         return float(model.planning.problem.step[0])
     memory.failures += 1
     return -float(model.tuning.probe)
-
-
-@kernel
-def solved(problem: Record) -> bool:
-    """Solve a plan's problem, and say whether that reached its optimum."""
-    return math.isfinite(solve(problem, NEWTON_STEPS)) and bool(problem.converged)
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import qpsolvers
 
-from surefoot.baselines.mpc.least_squares import problem_type, solve
+from surefoot.baselines.mpc.least_squares import problem_type, solve, solved
 
 SIZE, WIDTH, ROWS = 14, 5, 40
 
@@ -45,7 +45,7 @@ def test_it_finds_the_optimum_of_the_equal_qp(start):
 def test_it_says_whether_it_reached_the_optimum():
     cut_short, whole = (random_problem(np.random.default_rng(0)) for _ in range(2))
     assert solve(cut_short, 1) > solve(whole, 100)
-    assert whole["converged"] and not cut_short["converged"]
+    assert [solved(random_problem(np.random.default_rng(0)), most) for most in (1, 100)] == [False, True]
 
 
 def test_a_row_that_is_not_a_number_is_a_failure():

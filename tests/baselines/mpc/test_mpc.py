@@ -154,6 +154,11 @@ def test_a_plan_that_takes_the_solver_many_steps_does_not_jolt_the_cart():
     assert successes(results) == {"mpc": 1} and abs(results.traces["mpc", 214]["force"][100:]).max() < 10
 
 
+def test_the_tracker_s_solves_converge_after_a_shove_that_its_limits_cannot_meet():
+    """Some of these take ten Newton steps."""
+    assert evaluate("BipedShove-v0", "mpc", 1, 1_000_006, difficulty=1.3, steps=6).episodes[0]["solver_failures"] == 0
+
+
 @pytest.mark.parametrize(("task", "keywords"), [("BipedGauntlet-v0", {"steps": 2}), ("SpringCartHard-v0", {})])
 def test_an_episode_does_not_depend_on_the_batch(task, keywords):
     alone, together = (evaluate(task, "mpc", 3, batch_size=size, **keywords) for size in (1, 2))
