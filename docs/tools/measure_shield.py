@@ -45,15 +45,17 @@ def whole(task: str, policy: str, workers: int) -> dict:
 def harm(task: str, agent: str, workers: int) -> dict:
     """Count the episodes that the shield spoils, and then those that it saves until they are as many.
 
-    From there on the shield cannot be worse over all 500, so the rest need not be run.
+    From there on the shield cannot be worse over all 500, so the rest need not be run. Where nothing random reaches
+    the agent, the episodes are copies of one, which counts once.
     """
-    won = [row["success"] for row in rows_of(task, agent, list(SEEDS), workers)]
-    wins, losses = ([seed for seed in SEEDS if won[seed] == each] for each in (1, 0))
+    rows = rows_of(task, agent, list(SEEDS), workers)
+    copies = len({(row["return"], row["effort"]) for row in rows}) == 1
+    wins, losses = ([row["seed"] for row in rows[: 1 if copies else None] if row["success"] == each] for each in (1, 0))
     spoilt, saved = sum(not row["success"] for row in rows_of(task, f"shielded:{agent}", wins, workers)), 0
     while losses and saved < spoilt:
         saved += sum(row["success"] for row in rows_of(task, f"shielded:{agent}", losses[:CHUNK], workers))
         losses = losses[CHUNK:]
-    return {"alone": len(wins), "spoilt": spoilt, "saved": saved}
+    return {"alone": len(wins), "spoilt": spoilt, "saved": saved} | ({"copies": True} if copies else {})
 
 
 def guards(workers: int) -> None:

@@ -168,7 +168,8 @@ def harms() -> Table:
         spoilt, saved = cell["spoilt"], cell["saved"]
         test = paired_difference([1] * spoilt + [0] * saved, [0] * spoilt + [1] * saved) if spoilt > saved else None
         verdict = f"by {spoilt - saved}, p = {test['p_value']:.2g}" if test else "no"
-        rows.append([task, agent, cell["alone"], spoilt, saved if test else f"{saved} or more", verdict])
+        won = f"{cell['alone']} of {1 if cell.get('copies') else len(measure_shield.SEEDS)}"
+        rows.append([task, agent, won, spoilt, saved if test or cell.get("copies") else f"{saved} or more", verdict])
     return table(["task", "agent", "won alone", "spoilt", "saved", "worse when shielded"], rows)
 
 
