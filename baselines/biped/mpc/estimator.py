@@ -117,10 +117,10 @@ def update_estimate(observation: Array, model: Record, estimate: Record, work: R
     _measure_noise(observation, unsettled or landed, model.period, estimate, work.rows[0])
     _correct(tuning, model.period, delays, unsettled, estimate, work)
 
+    _choose_delay(delays, estimate)
     for j in range(UNKNOWNS):
         belief.mean[MOTION_STATES + j] = min(max(belief.mean[MOTION_STATES + j], _RANGES[j][0]), _RANGES[j][1])
     _loosen_unknowns(tuning, model.period, estimate)
-    _choose_delay(delays, estimate)
     fit_body(model.robot, belief.mean[MOTION_STATES:], estimate.body)
 
 

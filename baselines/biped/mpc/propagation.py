@@ -8,6 +8,7 @@ from surefoot.baselines.biped.mpc.body import (
     PARENT,
     PUSH,
     RATE,
+    STRENGTH,
     TERMS,
     UNKNOWNS,
     fit_body,
@@ -69,9 +70,11 @@ def predict(model: Record, delays: int, estimate: Record, work: Record) -> bool:
             covariance[i, j] = covariance[j, i] = (covariance[i, j] + covariance[j, i]) / 2
     _carry(estimate.departures, delays, period, kept, work)
     for k in range(delays):
+        # Each delay has a strength of its own. Without it, strong motors could explain motion under no action at all.
+        stronger = 1.0 + estimate.departures[MOTION_STATES + STRENGTH, k] / belief.mean[MOTION_STATES + STRENGTH]
         for motor in range(1, 5):
             at = joint_index(estimate.stance, motor) - 3
-            other = period * (estimate.actions[k, at] - estimate.actions[estimate.delay, at])
+            other = stronger * period * (estimate.actions[k, at] - estimate.actions[estimate.delay, at])
             for j in range(5):
                 estimate.departures[RATE + j, k] += other * work.motors[motor, j]
     return pressed

@@ -1,5 +1,6 @@
 """Model-predictive control: its models against MuJoCo and finite differences, and then the closed loop."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import evaluate, make, pinned_dynamics, play, state_of, successes, untimed
@@ -116,7 +117,7 @@ def test_a_landing_is_not_taken_for_a_new_load():
 
 def test_it_finds_the_biped_s_delay_noise_and_load_from_observations_alone():
     for seed in range(3):
-        env, policy, _ = walked("BipedStonesLag-v0", 1500, seed, mass_scale=1, load=25, load_offset=0.15, **HZ)
+        env, policy, _ = walked("BipedStonesLag-v0", 600, seed, mass_scale=1, load=25, load_offset=0.15, **HZ)
         found, true = policy.estimates, env.scenario
         assert found["action_delay"] == pytest.approx(true.action_delay, abs=0.002)
         assert found["velocity_noise"] == pytest.approx(0.1, rel=0.1)
@@ -152,6 +153,15 @@ def test_a_plan_that_takes_the_solver_many_steps_does_not_jolt_the_cart():
     """Late in this episode one takes over 25, and until then its first force is the motor's greatest."""
     results = evaluate("SpringCartRandom-v0", "mpc", 1, 214)
     assert successes(results) == {"mpc": 1} and abs(results.traces["mpc", 214]["force"][100:]).max() < 10
+
+
+def test_a_steady_first_action_is_not_taken_for_a_long_delay():
+    """At 1,000 Hz, a few starts on the stones look much like strong motors whose action has yet to arrive."""
+    envs = gym.make_vec("surefoot/BipedStonesLoad-v0", 100, control_hz=1000)
+    policy, (observations, _) = surefoot.make_baseline("mpc", envs), envs.reset(seed=1_700_000)
+    for _ in range(60):
+        observations = envs.step(policy.predict(observations)[0])[0]
+        assert policy.estimates["action_delay"].max() <= 0.002
 
 
 def test_the_tracker_s_solves_converge_after_a_shove_that_its_limits_cannot_meet():
