@@ -10,7 +10,7 @@ from surefoot.evaluation.parallel import open_pool
 from surefoot.evaluation.plan import Plan, resolve_policies
 from surefoot.evaluation.rollout.rollout import collect_job
 from surefoot.evaluation.rollout.sources import TaskSource
-from surefoot.evaluation.studies.challenge.scores import KEYWORDS
+from surefoot.evaluation.studies.challenge.scores import KEYWORDS, shipped_scores
 
 LEDGER, SEEDS = Ledger("shield"), range(500)
 GUARDED_TASKS = ("BipedStonesLoad-v0", "BipedLoad-v0", "SpringCartRandom-v0")
@@ -42,19 +42,32 @@ def whole(task: str, policy: str, workers: int) -> dict:
     }
 
 
+def scored(task: str, policy: str) -> str:
+    """A 0 or a 1 for each episode, if the challenge's shipped scores already have this policy on this task."""
+    return shipped_scores(TASKS[task].system)["scores"].get(policy, {}).get("won", {}).get(task, "")
+
+
 def harm(task: str, agent: str, workers: int) -> dict:
     """Count the episodes that the shield spoils, and then those that it saves until they are as many.
 
     From there on the shield cannot be worse over all 500, so the rest need not be run. Where nothing random reaches
     the agent, the episodes are copies of one, which counts once.
     """
-    rows = rows_of(task, agent, list(SEEDS), workers)
-    copies = len({(row["return"], row["effort"]) for row in rows}) == 1
-    wins, losses = ([row["seed"] for row in rows[: 1 if copies else None] if row["success"] == each] for each in (1, 0))
-    spoilt, saved = sum(not row["success"] for row in rows_of(task, f"shielded:{agent}", wins, workers)), 0
+
+    def shielded_wins(seeds: list[int]) -> int:
+        if known := scored(task, f"shielded:{agent}"):
+            return sum(int(known[seed]) for seed in seeds)
+        return sum(row["success"] for row in rows_of(task, f"shielded:{agent}", seeds, workers))
+
+    won, copies = scored(task, agent), False
+    if not won:
+        rows = rows_of(task, agent, list(SEEDS), workers)
+        copies = len({(row["return"], row["effort"]) for row in rows}) == 1
+        won = "".join(str(row["success"]) for row in rows[: 1 if copies else None])
+    wins, losses = ([seed for seed, each in enumerate(won) if each == result] for result in "10")
+    spoilt, saved = len(wins) - shielded_wins(wins), 0
     while losses and saved < spoilt:
-        saved += sum(row["success"] for row in rows_of(task, f"shielded:{agent}", losses[:CHUNK], workers))
-        losses = losses[CHUNK:]
+        saved, losses = saved + shielded_wins(losses[:CHUNK]), losses[CHUNK:]
     return {"alone": len(wins), "spoilt": spoilt, "saved": saved} | ({"copies": True} if copies else {})
 
 
