@@ -1,4 +1,6 @@
-"""A PyTorch agent in one file: it learns to imitate a baseline, and enters the cart's challenge. Needs torch.
+"""A PyTorch agent in one file: it learns to imitate a baseline, and enters the cart's challenge.
+
+Needs: pip install "gymnasium[torch]".
 
 The method is DAgger (Ross, Gordon and Bagnell, 2011): the learner drives, and the teacher says what to have done.
 """
