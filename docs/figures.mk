@@ -21,7 +21,7 @@ animation: $(INSTALLED)
 measure-paper: $(INSTALLED)
 	$(SUREFOOT) reproduce all --out $(MEASURED)/paper $(WORKERS)
 measure-leaderboard: $(INSTALLED)
-	$(SUREFOOT) benchmark $(SOLVED_TASKS) --episodes 50 --out $(MEASURED)/leaderboard $(WORKERS)
+	$(SUREFOOT) benchmark $(SOLVED_TASKS) --episodes 200 --out $(MEASURED)/leaderboard $(WORKERS)
 measure-speed: $(INSTALLED)
 	$(SUREFOOT) benchmark --speed --out $(MEASURED)/speed
 measure-first-run: $(INSTALLED)

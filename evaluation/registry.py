@@ -75,7 +75,7 @@ class SystemUnit:
     """A kernel in the place of `residuals.watch_smooth`, for a system with impacts or contact."""
     hazards: Hazards = dataclasses.field(default_factory=Hazards)
     held_out_load: tuple[float, float] = (0.0, 1.0)
-    """kg: the heaviest load in any shipped policy's tuning or training, and the width of the range beyond it."""
+    """kg: the heaviest load in tuning or training, the challenge aside, and the width of the range beyond it."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(

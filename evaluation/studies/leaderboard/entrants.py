@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 
 
 def held_out_load(task: str) -> tuple[float, float]:
-    """A range in kg beyond the task's, and beyond all that a shipped policy was tuned or trained on."""
+    """A range in kg beyond the task's, and beyond all that an entrant other than `mpc` was tuned or trained on."""
     heaviest, width = SYSTEMS[TASKS[task].system].held_out_load
     low = max(heaviest, TASKS[task].settings().load[1])
     return low, low + width

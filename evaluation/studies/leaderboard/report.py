@@ -42,7 +42,8 @@ def write_leaderboard_report(folder: Path) -> list[Table]:
         Paragraph(
             f"Every policy met the same {board['episodes']} episodes from seed {board['seed']}. Success is the "
             "mean across training seeds, with a 95% interval. Cost, return and effort are means for "
-            "an episode. A second rate is that of a baseline or filter beneath the agent."
+            "an episode. A second rate is that of a baseline or filter beneath the agent. The held-out loads are new "
+            "to every shipped policy here except mpc, which was tuned on the challenge."
         )
     ]
     with report_style():
