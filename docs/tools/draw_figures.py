@@ -1,5 +1,6 @@
 """The docs' plots that come from the checkout itself."""
 
+import re
 from pathlib import Path
 
 import measure_shield
@@ -14,6 +15,15 @@ from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import report_style
 from surefoot.evaluation.studies.challenge.report import draw_curves
 from surefoot.evaluation.studies.challenge.scores import shipped_scores
+
+DOCS = Path(__file__).parents[1]
+
+
+def rows_of(page: str, kind: str) -> list[list[str]]:
+    """The cells of the table that make_pages.py wrote on a page, with its header first."""
+    (table,) = re.findall(rf"<!-- {kind} \S+ -->\n(.*?)<!-- end -->", (DOCS / page).read_text("utf-8"), re.S)
+    header, _, *rows = (line.replace("\\", "")[2:-2].split(" | ") for line in table.splitlines())
+    return [header, *rows]
 
 
 def generalists() -> Figure:
@@ -92,7 +102,33 @@ def guards() -> Figure:
     return sheet
 
 
+def rivals() -> Figure:
+    """`mpc` beside the best generalist. Dots, because the axis does not start at zero."""
+    (_, *policies), *rows = rows_of("control-and-learning.md", "rivals")
+    sheet, ((panel,),) = plots.make_figure(1, 1, 3.4, width=7.5)
+    for place, (_, *cells) in enumerate(rows):
+        for nth, cell in enumerate(cells):
+            rate, low, high = map(float, re.findall(r"[\d.]+", cell))
+            error = [[rate - low], [high - rate]]
+            panel.errorbar(rate, place + 0.3 * (nth - 0.5), xerr=error, fmt="o", color=plots.colour(nth), capsize=3)
+    panel.set_yticks(range(len(rows)), [row[0] for row in rows])
+    panel.set(xlabel="success at difficulty 1, %, with its 95% interval", ylim=(len(rows) - 0.5, -0.5))
+    plots.add_legend(sheet, policies)
+    return sheet
+
+
+def deadlines() -> Figure:
+    """The slowest calls of each controller, as a share of the time between its actions."""
+    rows = [row for row in rows_of("tables/speed.md", "timings") if "percentile" in row[0]]
+    names = [re.sub(r"one predict of |the |'s work for one action", "", row[0]).replace(", ", ",\n") for row in rows]
+    sheet, ((panel,),) = plots.make_figure(1, 1, 3.2, width=7.5)
+    panel.barh(names, [100 * float(row[-1].split()[0]) for row in rows], 0.65, color=plots.colour(0))
+    panel.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xlabel="time for a slow action, % of the time allowed")
+    panel.grid(axis="y", visible=False)
+    return sheet
+
+
 if __name__ == "__main__":
     with report_style():
-        for draw in (generalists, challenge, barriers, guards):
-            draw().savefig(Path(__file__).parents[1] / "images" / f"{draw.__name__}.png", dpi=130)
+        for draw in (generalists, challenge, barriers, guards, rivals, deadlines):
+            draw().savefig(DOCS / "images" / f"{draw.__name__}.png", dpi=130)
