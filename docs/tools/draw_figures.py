@@ -107,13 +107,13 @@ def rivals() -> Figure:
     (_, *policies), *rows = rows_of("control-and-learning.md", "rivals")
     sheet, ((panel,),) = plots.make_figure(1, 1, 3.4, width=7.5)
     for place, (_, *cells) in enumerate(rows):
-        for nth, cell in enumerate(cells):
+        for nth, cell in enumerate(reversed(cells)):  # an agent is orange and a controller blue, as on the leaderboard
             rate, low, high = map(float, re.findall(r"[\d.]+", cell))
             error = [[rate - low], [high - rate]]
             panel.errorbar(rate, place + 0.3 * (nth - 0.5), xerr=error, fmt="o", color=plots.colour(nth), capsize=3)
     panel.set_yticks(range(len(rows)), [row[0] for row in rows])
     panel.set(xlabel="success at difficulty 1, %, with its 95% interval", ylim=(len(rows) - 0.5, -0.5))
-    plots.add_legend(sheet, policies)
+    plots.add_legend(sheet, policies[::-1])
     return sheet
 
 
