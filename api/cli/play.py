@@ -41,7 +41,8 @@ def run(arguments: Namespace) -> None:
         write_video(player.frames(arguments.fps, size), arguments.video, arguments.fps)
     else:
         player.show(size)
-    ending = f"{player.outcome} at {player.time:.2f} s"
+    ending = f"{player.outcome} at {player.decided:.2f} s"
+    ending += f", and the episode went on to {player.time:.2f} s" if player.time > player.decided else ""
     print(f"{ending}. Video: {arguments.video}" if arguments.video else ending)
 
 

@@ -35,6 +35,6 @@ def run(arguments: Namespace) -> None:
         elif (folder / LEADERBOARD).exists():
             write_leaderboard_report(folder)
         else:
-            summary, _, traces = read_run(folder)
-            write_run_report(folder, summary, traces)
+            summary, table, traces = read_run(folder)
+            write_run_report(folder, summary, table.rows(), traces)
     print(f"Report: {folder / 'report.html'}")

@@ -26,7 +26,7 @@ from surefoot.evaluation.policies import checkpoints
 from surefoot.evaluation.policies.batched import Batched, BatchedPolicy
 from surefoot.evaluation.policies.guarded import FilteredPolicy, GuardedPolicy, ShieldedPolicy
 from surefoot.evaluation.policies.modules import is_module, module_policy
-from surefoot.evaluation.policies.user import UserPolicy
+from surefoot.evaluation.policies.user import UserPolicy, named_parameters
 from surefoot.evaluation.policies.wrapped import PolicyView, WrappedPolicy, apply_wrappers
 
 Normalization: TypeAlias = str | os.PathLike[str] | None
@@ -142,13 +142,22 @@ class Resolver(NamedTuple):
             raise InputError(f"{name} is no folder of `surefoot train`. For a stable-baselines3 model, name its .zip.")
         if not names_attribute(name):
             raise unknown("policy", name, [*CONTROLLERS, *SHIPPED, "a training folder", "a .zip", "module:attribute"])
-        found = import_attribute(name)
-        with blaming(f"{name} is a class that cannot be made without arguments: it"):
-            found = found() if isinstance(found, type) else found
+        if isinstance(found := import_attribute(name), type):
+            return self._from_class(found, name, overrides)
         if isinstance(found, PolicySpec):
             policy = self.resolve(dataclasses.replace(found, overrides={**found.overrides, **overrides}))
             return _placed(policy, overrides, {"name": name})
         return self._from_object(found, overrides, {"name": name})
+
+    def _from_class(self, kind: type, name: str, overrides: Mapping[str, object]) -> BatchPolicy:
+        """The overrides that the class takes are its arguments, and are stored as the policy's parameters."""
+        taken = named_parameters(kind)
+        _refuse_unknown(name, overrides, sorted({*taken, "control_hz"}))
+        arguments = {key: value for key, value in overrides.items() if key in taken}
+        with blaming(f"{name} is a class that cannot be made {'with these' if arguments else 'without'} arguments: it"):
+            made = kind(**arguments)
+        rate = {key: value for key, value in overrides.items() if key == "control_hz"}
+        return self._from_object(made, rate, {"name": name} | ({"arguments": arguments} if arguments else {}))
 
     def _from_object(self, given: object, overrides: Mapping[str, object], origin: JsonObject | None) -> BatchPolicy:
         owner = getattr(given, "__self__", None) if getattr(given, "__name__", "") == "predict" else None

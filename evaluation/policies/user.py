@@ -47,7 +47,8 @@ class OwnCode(BatchPolicy):
             warnings.warn(f"{self.name} has {kind}s in {own}, but the task's are in {space}. {_WRAPPED}", stacklevel=2)
 
     def describe(self) -> JsonObject:
-        about = {"baseline": None, "parameters": {}, "own_code": True, "origin": self.origin}
+        arguments = (self.origin or {}).get("arguments", {})
+        about = {"baseline": None, "parameters": arguments, "own_code": True, "origin": self.origin}
         if isinstance(self.policy, TrainedModel):
             return about | self.policy.about
         source = source_of(self.policy)
@@ -183,6 +184,12 @@ def second_parameter(function: Any) -> tuple[bool, bool]:
     second = [each for each in _parameters_of(function).values() if each.kind in positional][1:2]
     needed = any(each.default is each.empty for each in second)
     return needed or any(each.default is None for each in second), needed
+
+
+def named_parameters(function: Any) -> list[str]:
+    """Those that can be given by name."""
+    kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return [name for name, each in _parameters_of(function).items() if each.kind in kinds]
 
 
 def _parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:

@@ -43,6 +43,13 @@ class Paragraph(NamedTuple):
     text: str
 
 
+class Subreports(NamedTuple):
+    """Plain text, and then a link to the report in each of some subfolders."""
+
+    text: str
+    folders: Sequence[str]
+
+
 class Picture(NamedTuple):
     """A figure, saved as PNG and PDF."""
 
@@ -52,7 +59,7 @@ class Picture(NamedTuple):
     figure: "Figure"
 
 
-Block: TypeAlias = Heading | Paragraph | Table | Picture | Replay
+Block: TypeAlias = Heading | Paragraph | Subreports | Table | Picture | Replay
 
 
 @contextlib.contextmanager

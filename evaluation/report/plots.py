@@ -29,11 +29,14 @@ def make_figure(rows: int, columns: int, height: float, width: float = 10, **opt
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def add_legend(figure: Figure, labels: Sequence[str]) -> None:
-    """Name the policies' colours above the figure."""
+def add_legend(figure: Figure, labels: Sequence[str], dashed: int = 0) -> None:
+    """Name the policies' colours above the figure. The last `dashed` of them have dashed lines."""
     from matplotlib.lines import Line2D
 
-    handles = [Line2D([], [], color=colour(index), linewidth=2) for index in range(len(labels))]
+    handles = [
+        Line2D([], [], color=colour(index), linewidth=2, linestyle="-" if index < len(labels) - dashed else "--")
+        for index in range(len(labels))
+    ]
     columns = max(1, min(len(labels), 120 // (max(map(len, labels)) + 8)))
     figure.legend(handles, map(shortened, labels), loc="outside upper center", ncols=columns)
 

@@ -1,11 +1,12 @@
 """The report of one evaluation."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surefoot.evaluation.records import Summary, Trace, Traces
+from surefoot.evaluation.records import Row, Summary, Trace, Traces
 from surefoot.evaluation.registry import SYSTEMS
 from surefoot.evaluation.report import plots, tables
 from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture, report_style, write_document
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def write_run_report(folder: Path, summary: Summary, traces: Traces) -> None:
+def write_run_report(folder: Path, summary: Summary, episodes: Iterable[Row], traces: Traces) -> None:
     """Write `report.html`, with its figures and tables. What the environment does not report is left out."""
     labels = list(summary["policies"])
     with report_style():
@@ -31,6 +32,7 @@ def write_run_report(folder: Path, summary: Summary, traces: Traces) -> None:
             plots.success_bars(axes[0, 0], summary["policies"])
             blocks.append(Picture("success", "Success, with 95% intervals.", bars))
         blocks += [tables.comparisons_table(summary)] if summary["comparisons"] else []
+        blocks += [failures] if (failures := tables.failures_table(summary, episodes)).rows else []
         blocks += [tables.metrics_table(summary), *_one_episode(summary, traces)]
         write_document(
             folder, f"Surefoot: {summary['env']}", [*blocks, Heading("Settings"), tables.settings_table(summary)]

@@ -1,12 +1,13 @@
 """The tables of a run, from its summary."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from surefoot.evaluation.records import PolicySummary, Success, Summary
+from surefoot.evaluation.records import PolicySummary, Row, Success, Summary
 from surefoot.evaluation.registry import SYSTEMS, Metric
 from surefoot.evaluation.report.table import Table
 
+LISTED_SEEDS = 5
 _OUTSIDE = ("outside_clf_bounds", "outside_barrier_bounds", "outside_contact_bounds")
 _LENGTH_METRICS = (Metric("mean duration, s", "duration"), Metric("mean length, steps", "length"))
 _QP_METRICS = (
@@ -105,6 +106,23 @@ def metrics_table(summary: Summary) -> Table:
         if any(metric.column in policy["metrics"] for policy in policies.values())
     ]
     return Table("metrics", "Metrics over all episodes, the failed ones included", ["metric", *policies], rows)
+
+
+def failures_table(summary: Summary, episodes: Iterable[Row]) -> Table:
+    """A row for each policy and cause of failure, with the first seeds that show it."""
+    counts = {
+        (label, cause): count
+        for label, policy in summary["policies"].items()
+        for cause, count in policy["outcomes"].items()
+        if cause != "success" and "success_rate" in policy
+    }
+    seeds: dict[tuple[str, str], list[str]] = {key: [] for key in counts}
+    for row in episodes if counts else ():
+        if (found := seeds.get((row["policy"], row["outcome"]))) is not None and len(found) < LISTED_SEEDS:
+            found.append(str(row["seed"]))
+    caption = "Failures. To see one, run the same command with its --seed, --episodes 1 and another folder"
+    rows = [[*key, count, ", ".join(seeds[key])] for key, count in counts.items()]
+    return Table("failures", caption, ["policy", "cause", "episodes", "first seeds"], rows)
 
 
 def comparisons_table(summary: Summary, name: str = "comparisons", where: str = "") -> Table:

@@ -61,4 +61,4 @@ def write_results(folder: Path, results: Results, report: bool = True) -> None:
     write_run(folder, results.summary, results._table, results.traces)
     if report:
         write_resolved(folder, results.summary)
-        write_run_report(folder, results.summary, results.traces)
+        write_run_report(folder, results.summary, results._table.rows(), results.traces)

@@ -115,6 +115,7 @@ class Rollout:
         self.running: dict[int, tuple[int, int, float]] = {}
         self.fault: PolicyFault | None = None
         self._recordings: dict[int, _Recording] = {}
+        self._cold = True
         policy.set_rate(env.control_hz or policy.control_hz)
         policy.allocate(self.size)
         env.set_inner_loops([_TimedLoop(loop, self._clock) for loop in policy.inner_loops])
@@ -158,7 +159,16 @@ class Rollout:
             return [fault.index]
         if not self._steps_itself:
             self._advance(actions)
-        return env.ended(ids).tolist()
+        ended: list[int] = env.ended(ids).tolist()
+        if self._cold:
+            self._restart_clocks(set(self.running).difference(ended))
+        return ended
+
+    def _restart_clocks(self, slots: Iterable[int]) -> None:
+        """A policy's first call may compile it, so that call is left out of the time of any episode that goes on."""
+        self._cold = False
+        for index in slots:
+            self.running[index] = self.running[index][0], self._clock.steps, self._clock.seconds
 
     def _advance(self, actions: Array) -> None:
         seen = self.env.observations.copy() if self._recordings else self.env.observations

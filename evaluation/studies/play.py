@@ -17,11 +17,16 @@ LAST_FRAME = 1.0  # s for which a video holds it
 
 
 class Player:
-    """Plays a policy's episode. `outcome` and `time`, in seconds, say how far it has got."""
+    """Plays a policy's episode.
+
+    Attributes:
+        outcome, time: How far it has got, with the time in seconds.
+        decided: The time at which it got that outcome. After a breach, an episode goes on.
+    """
 
     def __init__(self, source: EnvSource, policy: BatchPolicy, label: str, seed: int):
         self._job, self._label = Job(source, policy, [integer(0)("seed", seed)]), label
-        self.outcome, self.time = "running", 0.0
+        self.outcome, self.time, self.decided = "running", 0.0, 0.0
 
     def _steps(self, display: Display) -> Iterator[tuple[EnvBatch, bool]]:
         """Yield the environment at the start and after each step, and whether the episode has ended."""
@@ -31,11 +36,13 @@ class Player:
                 rollout.begin(0, self._job.seeds[0])
             yield env, ended
             while not (ended or env.window_closed()):
+                undecided = not env.episodes["outcome"][0]
                 with env.explaining_errors():
                     ended = bool(rollout.step())
                 if rollout.fault:
                     raise RunError(f"{self._label} failed at {self.time:g} s. {rollout.fault.text.rstrip()}")
                 self.time = float(env.episodes["time"][0])
+                self.decided = self.time if undecided else self.decided
                 yield env, ended
             self.outcome = env.row(0)["outcome"]
 

@@ -8,7 +8,15 @@ import numpy as np
 
 from surefoot.envs.core.settings import MAX_DIFFICULTY
 from surefoot.evaluation.report import plots
-from surefoot.evaluation.report.document import Block, Heading, Paragraph, Picture, report_style, write_document
+from surefoot.evaluation.report.document import (
+    Block,
+    Heading,
+    Paragraph,
+    Picture,
+    Subreports,
+    report_style,
+    write_document,
+)
 from surefoot.evaluation.report.replay import make_replays
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import figure, percent
@@ -74,7 +82,8 @@ def score_tables(scores: Scores, most_baselines: int | None = None) -> list[Tabl
         )
     ]
     if shipped := dict(list(_ranked(shipped_scores(scores["system"])).items())[:most_baselines]):
-        tables.append(_score_table("baselines", "The best shipped baselines (official, as stored)", shipped))
+        which = "best shipped" if most_baselines else "shipped"
+        tables.append(_score_table("baselines", f"The {which} baselines (official, as stored)", shipped))
     return tables
 
 
@@ -96,13 +105,13 @@ def write_challenge_report(folder: Path) -> None:
         blocks: list[Block] = [
             Paragraph(
                 f"A task's score is the success rate in percent under {scores['rules']} rules, with the difficulty "
-                f"drawn from 0 to {MAX_DIFFICULTY} for each episode. The score is the mean over the tasks. Each "
-                "task's subfolder has its episodes and a report of its own."
+                f"drawn from 0 to {MAX_DIFFICULTY} for each episode. The score is the mean over the tasks."
             ),
             tables[0],
             draw_curves(scores),
             Heading("Why episodes failed"),
             _causes(scores),
+            Subreports("Each task's own report has plots, and the seeds that failed:", list(entrant["tasks"])),
             Heading(f"The first episodes of {hardest}"),
             *make_replays(run.summary, run.traces),
             *beside,
@@ -141,7 +150,7 @@ def draw_curves(scores: Scores, baselines: int = DRAWN_BASELINES) -> Picture:
     for panel, task in zip(axes.flat, tasks, strict=False):
         panel.set(title=task, xlabel="difficulty", ylabel="success, %", xlim=(0, MAX_DIFFICULTY), ylim=(-3, 103))
         panel.label_outer()
-    plots.add_legend(sheet, [label for label, _, _ in lines])
+    plots.add_legend(sheet, [label for label, _, _ in lines], len(rivals))
     caption = f"Success in {BINS} ranges of difficulty, with 95% intervals. A task's score is its curve's mean height."
     return Picture("curves", caption + " Dashed lines are the best other baselines." * bool(rivals), sheet)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surefoot.envs.biped.episode import MAX_FRICTION_RATIO, MIN_NORMAL_FORCE
+from surefoot.envs.biped.episode import CONSTRAINTS, MAX_FRICTION_RATIO, MIN_NORMAL_FORCE, STRICT_CONSTRAINTS
 from surefoot.envs.biped.model import nominal_links
 from surefoot.envs.biped.settings import START_PLATFORM
 from surefoot.envs.core.jit import Array
@@ -22,15 +22,29 @@ TORSO_LENGTH = 0.63  # m
 
 
 def draw_episode(traces: list[Trace]) -> tuple[Figure, str]:
-    """Torques and ground forces against time, and V and the barriers where a policy has them."""
+    """Torques and ground forces against time, V and the barriers where a policy has them, and any breaches."""
     quantities = ["torque", "normal", "friction"]
     if any("lyapunov" in trace for trace in traces):
         quantities = ["lyapunov", *quantities, *(("far", "near") if len(traces[0]["stones"]) else ())]
-    figure, axes = make_figure(len(quantities), 1, 0.6 + 1.4 * len(quantities), sharex=True)
-    for panel, quantity in zip(axes[:, 0], quantities, strict=True):
+    broken = np.flatnonzero(np.any([(trace["constraint_values"] > 0).any(axis=0) for trace in traces], axis=0))
+    rows = len(quantities) + bool(len(broken))
+    figure, axes = make_figure(rows, 1, 0.6 + 1.4 * rows, sharex=True)
+    for panel, quantity in zip(axes[:, 0], quantities, strict=False):
         biped_panel(panel, traces, quantity)
+    if len(broken):
+        _breach_panel(axes[-1, 0], traces, broken)
     axes[-1, 0].set_xlabel("time, s")
     return figure, "Dashed lines are limits. The forces have gaps where the judge allows for an impact."
+
+
+def _breach_panel(axes: Axes, traces: Sequence[Trace], broken: Array) -> None:
+    """A row for each of those constraints, with a mark at each tick on which a trace broke it."""
+    for index, trace in enumerate(traces):
+        ticks, rows = np.nonzero(trace["constraint_values"][:, broken] > 0)
+        shift = 0.6 * ((index + 0.5) / len(traces) - 0.5)
+        axes.plot(trace["time"][ticks], rows + shift, "s", markersize=3, color=colour(index))
+    axes.set_yticks(range(len(broken)), [(*CONSTRAINTS, *STRICT_CONSTRAINTS)[each] for each in broken])
+    axes.set(ylabel="breaches", ylim=(len(broken) - 0.5, -0.5))
 
 
 def _biped_series(trace: Trace, quantity: str) -> Array | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surefoot.baselines.core.storage import JsonObject
-from surefoot.envs.cart.episode import LIMIT, TARGET
+from surefoot.envs.cart.episode import LIMIT, SETTLED, TARGET
 from surefoot.evaluation.records import Summary, Trace
 from surefoot.evaluation.registry import Metric, ReplayStyle, SystemUnit
 from surefoot.evaluation.report.plots import colour, draw_limit, make_figure
@@ -41,10 +41,15 @@ def _draw_episode(traces: list[Trace]) -> tuple[Figure, str]:
     figure, axes = make_figure(3, 1, 5.4, sharex=True)
     cart_panel(axes[0, 0], traces)
     cart_panel(axes[1, 0], traces, close_up=True)
+    axes[0, 0].axhspan(100 * SETTLED, 100 * LIMIT, color="#1a9950", alpha=0.15, linewidth=0)
+    axes[1, 0].set_ylabel("x close up, cm")
     for index, trace in enumerate(traces):
         axes[2, 0].plot(trace["time"], np.ravel(trace["force"]), color=colour(index))
     axes[2, 0].set(xlabel="time, s", ylabel="force, N")
-    return figure, "The dashed line is the limit, and the dotted one the target."
+    return figure, (
+        "The cart must settle in the green band, and never cross the dashed limit. "
+        "The dotted line is the target that draws the paper's controllers toward it."
+    )
 
 
 UNIT = SystemUnit(

@@ -13,6 +13,7 @@ from helpers import evaluate, need
 from surefoot.cli import main
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import percent
+from surefoot.evaluation.systems.biped.figures import draw_episode
 
 HOSTILE = '</script><img src=x onerror="document.title=1"> $\\frac_{ & 100% | #'
 
@@ -82,3 +83,24 @@ def test_cells_are_escaped():
 
 def test_a_rare_failure_is_never_rounded_away():
     assert [percent(share) for share in (0, 1, 0.97, 0.9999, 0.00004)] == ["0%", "100%", "97%", "99.99%", "0.004%"]
+
+
+def test_a_report_lists_the_first_seeds_of_each_failure(tmp_path):
+    results = evaluate("SpringCartRandom-v0", ["cbf-clf-qp", "zero", "robust-cbf-clf-qp"], 8, 20, out=tmp_path)
+    seeds = {}
+    for row in results.episodes:
+        if not row["success"]:
+            seeds.setdefault((row["policy"], row["outcome"]), []).append(str(row["seed"]))
+    expected = {f"| {label} | {cause} | {len(s)} | {', '.join(s[:5])} |" for (label, cause), s in seeds.items()}
+    listed = (tmp_path / "tables" / "failures.md").read_text("utf-8").replace("\\", "")
+    assert len(expected) > 1 and set(listed.splitlines()[2:]) == expected
+
+
+def test_the_bipeds_plot_names_each_rule_that_was_broken_and_marks_when():
+    trace = evaluate("Biped-v0", "clf-qp-c", 1, steps=1, rules="strict").traces["clf-qp-c", 0]
+    trace["constraint_values"][:] = -1
+    assert draw_episode([trace])[0].axes[-1].get_ylabel() != "breaches"
+    trace["constraint_values"][[30, 70], [5, 1]] = 0.1
+    panel = draw_episode([trace])[0].axes[-1]
+    assert [label.get_text() for label in panel.get_yticklabels()] == ["friction_cone", "joint_speed"]
+    assert panel.lines[0].get_xydata().ravel() == pytest.approx([0.03, 1, 0.07, 0])

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import shutil
 
 import numpy as np
@@ -61,6 +62,7 @@ def test_the_report_has_every_part_and_is_rebuilt_from_the_data(folder):
         part in page
         for part in ("UNOFFICIAL", "ranges of difficulty", 'id="causes"', 'class="replay"', "adaptive-cbf-clf-qp")
     )
+    assert [(folder / link).exists() for link in re.findall(r'href="(.*?)"', page)] == [True] * 6
     (folder / "report.html").unlink()
     assert main(["report", str(folder)]) == 0 and (folder / "report.html").read_text("utf-8") == page
 

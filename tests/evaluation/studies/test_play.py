@@ -64,3 +64,11 @@ def test_results_in_a_notebook():
         frame.groupby("policy")["success"].sum().to_dict() == {"<b>": 0, "qp": 2}
         and frame["min_barrier"].dtype == float
     )
+
+
+def test_play_gives_the_time_of_the_breach_and_not_only_of_the_end(tmp_path, capsys):
+    video = ["--video", str(tmp_path / "v.gif"), "--size", "32", "32", "--fps=1"]
+    assert main(["play", "SpringCartLoad-v0", "--policy=cbf-clf-qp", *video]) == 0
+    trace = evaluate("SpringCartLoad-v0", "cbf-clf-qp", 1).traces["cbf-clf-qp", 0]
+    crossed = trace["time"][np.argmax(trace["constraint_values"] > 0) + 1]
+    assert f"crossed_limit at {crossed:.2f} s, and the episode went on to 5.00 s" in capsys.readouterr().out
