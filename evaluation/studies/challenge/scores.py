@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Score(TypedDict):
     digest: str
     control_hz: float
     time_per_call: float
+    unchanged: NotRequired[float]
+    """Behind the shield, the share of its actions that passed."""
 
 
 class Scores(TypedDict):
@@ -74,7 +76,11 @@ def _score(runs: Mapping[str, Results], label: str, digest: str) -> Score:
         for task, run in runs.items()
     }
     table = as_table(won)
-    return {
+
+    def mean(metric: str) -> float:
+        return float(np.mean([policy["metrics"][metric]["mean"] for policy in own.values()]))
+
+    score: Score = {
         "score": 100 * int(table.sum()) / table.size,
         "interval": [100 * end for end in mean_success_interval(table)],
         "tasks": {task: 100 * policy["successes"] / policy["episodes"] for task, policy in own.items()},
@@ -82,8 +88,11 @@ def _score(runs: Mapping[str, Results], label: str, digest: str) -> Score:
         "won": won,
         "digest": digest,
         "control_hz": next(iter(own.values()))["control_hz"],
-        "time_per_call": float(np.mean([policy["metrics"]["time_per_call"]["mean"] for policy in own.values()])),
+        "time_per_call": mean("time_per_call"),
     }
+    if all("unchanged" in policy["metrics"] for policy in own.values()):
+        score["unchanged"] = mean("unchanged")
+    return score
 
 
 def as_table(won: Mapping[str, str]) -> Array:
