@@ -23,8 +23,15 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
     """Gives a learner the shipped agents' scaled features, and on the biped their springs and dampers.
 
     It shows 24 features on the biped and 2 on the cart. The biped's are ordered by stance and swing leg, so one network
-    serves both feet, and `baselines/biped/features.py` lists them. An action on the biped moves the rest angle of a
-    spring and damper in each joint. On the cart it is the force.
+    serves both feet. In order, they are:
+
+    - the pitch and the four joints' angles, and then their rates;
+    - the hip's x and z, their rates, and the time since the last touchdown;
+    - the distance to the next stone, the stride after it, and its height;
+    - the swing foot's distance from that stone, coarsely and finely, its height above it, and its two rates;
+    - whether a touchdown was within 20 ms.
+
+    An action on the biped moves the rest angle of a spring and damper in each joint. On the cart it is the force.
 
     The biped's features hide how many steps are left, so the end of the course is reported as `truncated`, and only
     a crash as `terminated`. Rewards and `info` stay as they are.

@@ -69,6 +69,26 @@ def evaluate(
     traceback. The other episodes go on, and a warning follows. An action of the wrong shape stops the run. So does an
     error in a metric, a barrier, a `System` or an environment, with a message that gives its file and line.
 
+    **If you edit your code,** local workers start afresh, and a policy named as `module:attribute` is loaded again. If
+    you pass an object, reload its module yourself: Surefoot warns if workers would run other code than your process. A
+    cluster's worker that holds old code stops the run.
+
+    **On another environment,** rows have `return` and `length`, and also what the environment gives:
+
+    - `success`, from `info["is_success"]` at the last step. If only some episodes report it, the rest count as failed.
+    - `cost`, from `info["cost"]` or from Safety-Gymnasium's six values, and `duration`, from its `dt`.
+
+    The outcome is `success`, `terminated` or `truncated`. Traces keep the environment's own precision, and hold the
+    action that it got. `play` uses its own `render`. With no success to show, a sweep shows the return.
+
+    **On a wrapped task,** the return, the cost and the episode's end are the wrappers', but the outcome is still the
+    judge's. The environment keeps the rate that it was made with. A baseline needs the task's own observations and
+    actions, so a wrapper that changes those earns a warning, or a refusal if the shapes differ.
+
+    **Statistics of `VecNormalize`.** Those from another step than the model's earn a warning. `EvalCallback` saves
+    `best_model.zip` without any, so save them in its `callback_on_new_best`. An off-policy model that trained on
+    float32 observations in one or two environments does not show that it needs statistics. Keep them beside it.
+
     Args:
         env: A task's id, with or without `surefoot/`. Or any Gymnasium environment, a wrapped task included: its
             id, a function that makes it, or itself.

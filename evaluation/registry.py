@@ -68,6 +68,8 @@ class SystemUnit:
     """A system's part of this layer. The defaults serve any system, external environments included."""
 
     metrics: Sequence[Metric] = _UNITLESS
+    causes: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    """What each outcome means, where its name does not say."""
     draw_episode: Callable[[list[Trace]], tuple["Figure", str]] | None = None
     """One episode under each policy, as a figure and its caption. The default plots actions and rewards."""
     replay: ReplayStyle | None = None

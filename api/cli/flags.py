@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 BASELINE_HELP = "a baseline or a preset file, with any overrides: 'robust-cbf-clf-qp-rc(gait=library)'"
 POLICY_HELP = (
-    f"{BASELINE_HELP}; a training folder; a .zip; module:attribute; or any of these after filtered: or shielded:"
+    f"{BASELINE_HELP}; a training folder; a .zip; module:attribute; or any of these after filtered: or shielded:. "
+    "Arguments go in brackets, as in 'mine:Controller(gain=2)' or 'model.zip(wrapper=surefoot:LearningWrapper)'"
 )
 KEYWORD_HELP = "a keyword of the task, such as load=12 or 'load=(5,15)'"
 

@@ -23,7 +23,8 @@ from surefoot.evaluation.studies.stress.report import rate_of
 table = functools.partial(Table, "", "")
 KINDS = {
     "model-predictive control": lambda label: label == "mpc",
-    "generalist agent, behind the shield": lambda label: label.startswith("shielded:"),
+    "generalist agent, behind the shield": lambda label: label.startswith("shielded:ppo"),
+    "the shield alone": lambda label: label == "shielded:zero",
     "generalist agent": lambda label: label.startswith("ppo") and "generalist" in label,
     "adaptive controller": lambda label: label.startswith("adaptive"),
     "the paper's controllers": lambda label: label.startswith(("robust", "cbf", "clf")),

@@ -1,4 +1,8 @@
-"""Compiled kernels, and the named records that they work on."""
+"""Compiled kernels, and the named records that they work on. A kernel allocates nothing.
+
+Each piece of machine code is named after its source, its constants, its callees and the layout of its records. So the
+cache never gives stale code, or the code for another layout.
+"""
 
 import functools
 import hashlib

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,6 +32,7 @@ from surefoot.evaluation.policies.wrapped import PolicyView, WrappedPolicy, appl
 
 Normalization: TypeAlias = str | os.PathLike[str] | None
 """The file of `VecNormalize` statistics, "none" to do without, or None to look for it."""
+_OF_A_MODEL = ["control_hz", "normalization"]
 
 
 class Resolver(NamedTuple):
@@ -66,8 +68,8 @@ class Resolver(NamedTuple):
         """Load one policy, and put it behind its wrappers and under its filters and its shield."""
         overrides, wrappers = dict(_imported(spec.overrides)), spec.wrappers
         if (named := overrides.pop("wrapper", None)) is not None:
-            wrappers = (*wrappers, import_attribute(str(named)))
-        if wrappers:
+            policy: BatchPolicy = self._behind_named(wrappers, str(named), PolicySpec(spec.source, overrides))
+        elif wrappers:
             policy = self._behind(wrappers, PolicySpec(spec.source, overrides))
         elif isinstance(spec.source, str | Path):
             policy = self._from_text(spec.source, overrides)
@@ -85,7 +87,18 @@ class Resolver(NamedTuple):
             policy = ShieldedPolicy(policy, make_shield(self.context, parameters), name)
         return policy
 
-    def _behind(self, wrappers: Sequence[Wrapper], spec: PolicySpec) -> BatchPolicy:
+    def _behind_named(self, others: Sequence[Wrapper], name: str, spec: PolicySpec) -> WrappedPolicy:
+        """The overrides that the wrapper takes, after its environment, are its arguments."""
+        wrapper, overrides = import_attribute(name), dict(spec.overrides)
+        taken = [key for key in named_parameters(wrapper)[1:] if key in overrides and key not in _OF_A_MODEL]
+        if not (arguments := {key: overrides.pop(key) for key in taken}):
+            return self._behind((*others, wrapper), spec)
+        policy = self._behind((*others, functools.partial(wrapper, **arguments)), PolicySpec(spec.source, overrides))
+        if not others and (origin := policy.policy.origin):
+            policy.origin = origin | {"wrapper": name, "wrapper_arguments": arguments}
+        return policy
+
+    def _behind(self, wrappers: Sequence[Wrapper], spec: PolicySpec) -> WrappedPolicy:
         """The wrappers are built once here, to check them and to read their spaces."""
         nominal = None if self.alteration else self.context.nominal
         view = PolicyView(self.seen, SYSTEMS[self.context.system](nominal, 1) if nominal else None)
@@ -163,7 +176,7 @@ class Resolver(NamedTuple):
         owner = getattr(given, "__self__", None) if getattr(given, "__name__", "") == "predict" else None
         given = owner if isinstance(owner, Baseline) or checkpoints.is_model(owner) else given
         is_model = isinstance(given, Path) or checkpoints.is_model(given)
-        _refuse_unknown("this policy", overrides, ["control_hz", "normalization"] if is_model else ["control_hz"])
+        _refuse_unknown("this policy", overrides, _OF_A_MODEL if is_model else ["control_hz"])
         if is_model:
             statistics = overrides.get("normalization", self.normalization)
             given = (
@@ -197,7 +210,7 @@ def _placed(policy: BatchPolicy, overrides: Mapping[str, object], origin: JsonOb
 
 def _refuse_unknown(owner: str, overrides: Mapping[str, object], allowed: list[str]) -> None:
     for key in overrides.keys() - allowed:
-        raise unknown(f"parameter of {owner}", key, allowed)
+        raise unknown(f"parameter of {owner}", key, [*allowed, "wrapper"])
 
 
 def _imported(overrides: Mapping[str, object]) -> Mapping[str, object]:

@@ -23,8 +23,8 @@ from surefoot.evaluation.policies.faults import fault_of, refuse_not_finite
 from surefoot.evaluation.policies.fingerprint import fingerprint, source_of
 
 _WRAPPED = (
-    "If it was trained behind wrappers, give surefoot.wrapped(policy, wrapper), "
-    "or for a file 'model.zip(wrapper=surefoot:LearningWrapper)'."
+    "If it was trained behind wrappers, give the same ones with the same arguments, as in "
+    "surefoot.wrapped(policy, wrapper) or 'model.zip(wrapper=surefoot:LearningWrapper, history=4)'."
 )
 
 

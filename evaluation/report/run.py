@@ -22,8 +22,8 @@ def write_run_report(folder: Path, summary: Summary, episodes: Iterable[Row], tr
     with report_style():
         blocks: list[Block] = [
             Paragraph(
-                "Every policy met the same episodes. Intervals are Wilson's. Return, cost and QP failures are "
-                "means for an episode, and an episode's failure cause is the first that occurred."
+                "Every policy met the same episodes. Intervals are Wilson's. The return, which is the sum of the "
+                "rewards, and the other totals are means for an episode. A failure's cause is the first that occurred."
             ),
             tables.results_table(summary),
         ]
@@ -40,12 +40,13 @@ def write_run_report(folder: Path, summary: Summary, episodes: Iterable[Row], tr
 
 
 def _one_episode(summary: Summary, traces: Traces) -> list[Block]:
-    """The traced episode on which the policies' outcomes differ most."""
+    """The traced episode on which the policies' outcomes differ most, and of those one that failed."""
     labels = list(summary["policies"])
     seeds = sorted({seed for _, seed in traces if all((label, seed) in traces for label in labels)})
     if not seeds:
         return []
-    seed = max(seeds, key=lambda seed: len({str(traces[label, seed].get("outcome")) for label in labels}))
+    outcomes = {seed: {str(traces[label, seed].get("outcome")) for label in labels} for seed in seeds}
+    seed = max(seeds, key=lambda seed: (len(outcomes[seed]), "success" not in outcomes[seed]))
     draw = SYSTEMS[summary["system"]].draw_episode or _draw_actions_and_rewards
     figure, caption = draw([traces[label, seed] for label in labels])
     plots.add_legend(figure, labels)

@@ -121,8 +121,10 @@ def failures_table(summary: Summary, episodes: Iterable[Row]) -> Table:
         if (found := seeds.get((row["policy"], row["outcome"]))) is not None and len(found) < LISTED_SEEDS:
             found.append(str(row["seed"]))
     caption = "Failures. To see one, run the same command with its --seed, --episodes 1 and another folder"
-    rows = [[*key, count, ", ".join(seeds[key])] for key, count in counts.items()]
-    return Table("failures", caption, ["policy", "cause", "episodes", "first seeds"], rows)
+    meanings = SYSTEMS[summary["system"]].causes
+    rows = [[*key, meanings.get(key[1], ""), count, ", ".join(seeds[key])] for key, count in counts.items()]
+    header = ["policy", "cause", "meaning", "episodes", "first seeds"]
+    return Table("failures", caption, header, rows).without_empty_columns()
 
 
 def comparisons_table(summary: Summary, name: str = "comparisons", where: str = "") -> Table:

@@ -1,4 +1,4 @@
-"""Computing a robust controller's bounds from a task's uncertainty. docs/derivations.md gives the method."""
+"""Computing a robust controller's bounds from a task's uncertainty."""
 
 import dataclasses
 import functools
@@ -67,6 +67,28 @@ def calibrate(
     **keywords: Any,
 ) -> JsonObject:
     """Compute a robust controller's bounds from the plants that an environment draws, and check them on fresh ones.
+
+    **The survey.** For each episode, row and quarter of a step, it records the least Δ1max that would have covered
+    every feasible tick. It does so for values of Δ2max from 0 to 0.6. Larger values soon make the QP infeasible,
+    because the controller can count on only 1 − Δ2max of its input.
+
+    The reciprocal barrier is a special case, since its margin Δ1max h² vanishes at h = 0. But that margin also keeps h
+    above Δ1max/γ, so a residual r never needs a Δ1max above (r γ²)^⅓.
+
+    **The fit.** Of n episodes, it sets aside those that need the widest bounds, and covers the rest. A fresh episode is
+    then missed if it resembles those set aside, or if it sets a record in some row. Each record has a chance of at most
+    1/(n + 1). So the number set aside is (n + 1)(1 − `coverage`), less one for each row.
+
+    Each row takes the Δ2max that gives the smallest margin on the ticks where the row is active. A term gets separate
+    bounds for each quarter of the step if that cuts its margin to 60%, and there are episodes to spare.
+
+    **The rounds.** New bounds change the motion, so the argument above is only a guide, and the margins get 20% of
+    headroom. The first round runs without bounds. Each later round runs with a fit to the later half of the rounds so
+    far. If at least a quarter of those episodes succeeded, the fit uses only the successes. A falling robot flails, and
+    bounds that covered that would leave no QP feasible.
+
+    **The check.** The reported coverage does not depend on these choices. It is counted on fresh episodes under the
+    final controller, with Clopper and Pearson's one-sided 95% bound.
 
     Args:
         env: As for `evaluate`, as are `workers`, `cluster`, `system` and the keywords.

@@ -2,6 +2,7 @@
 
 import collections
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,7 @@ def _number(score: float) -> str:
     return percent(score / 100)[:-1]
 
 
-def _score_table(name: str, caption: str, entries: dict[str, Score]) -> Table:
+def _score_table(name: str, caption: str, entries: dict[str, Score], rivals: Sequence[Score] = ()) -> Table:
     tasks = list(next(iter(entries.values()))["tasks"])
     shown = tasks if len(tasks) > 1 else []
     rows = [
@@ -64,24 +65,25 @@ def _score_table(name: str, caption: str, entries: dict[str, Score]) -> Table:
             *(_number(entry["tasks"][task]) for task in shown),
             f"{entry['control_hz']:g}",
             figure(1e6 * entry["time_per_call"]),
+            percent(entry["unchanged"]) if "unchanged" in entry else "",
+            f"{sum(rival['score'] > entry['score'] for rival in rivals)} of {len(rivals)}" if rivals else "",
         ]
         for label, entry in entries.items()
     ]
-    return Table(
-        name, caption, ["policy", "score (95% interval)", *(_short(t, tasks) for t in shown), "Hz", "µs/call"], rows
-    )
+    header = ["policy", "score (95% interval)", *(_short(task, tasks) for task in shown), "Hz", "µs/call"]
+    return Table(name, caption, [*header, "unchanged", "baselines ahead"], rows).without_empty_columns()
 
 
 def score_tables(scores: Scores, most_baselines: int | None = None) -> list[Table]:
     """The entrants' scores, and those of the best shipped baselines."""
     last = scores["seed"] + scores["episodes"] - 1
     status = "official" if scores["official"] else f"UNOFFICIAL: the score needs seeds 0 to {OFFICIAL_SEEDS[-1]}"
-    tables = [
-        _score_table(
-            "scores", f"The {scores['system']} challenge, seeds {scores['seed']} to {last} ({status})", _ranked(scores)
-        )
-    ]
-    if shipped := dict(list(_ranked(shipped_scores(scores["system"])).items())[:most_baselines]):
+    caption = f"The {scores['system']} challenge, seeds {scores['seed']} to {last} ({status})"
+    if any("unchanged" in entry for entry in scores["scores"].values()):
+        caption += ". A shielded policy's own part is what it scores above shielded:zero"
+    baselines = _ranked(shipped_scores(scores["system"]))
+    tables = [_score_table("scores", caption, _ranked(scores), list(baselines.values()))]
+    if shipped := dict(list(baselines.items())[:most_baselines]):
         which = "best shipped" if most_baselines else "shipped"
         tables.append(_score_table("baselines", f"The {which} baselines (official, as stored)", shipped))
     return tables

@@ -75,6 +75,17 @@ def stress(
 ) -> StressResult:
     """Estimate the probability that an episode fails, even if that is rare, and find failures to look at.
 
+    The method is subset simulation (Au and Beck, 2001), which first runs plain episodes: ones that are drawn as usual.
+
+    1. It notes how close each came to each limit, as a share of the usual distance.
+    2. It keeps the closest fifth, and makes small random changes to what they drew: the load, each stone, each push and
+       the start. A change is accepted only if the episode stays that close.
+    3. It repeats that until failures are common. The shares that were kept multiply to the probability.
+
+    The interval comes from the spread between families of episodes, each of which descends from one plain episode. It
+    is widened when those are few. The likeliest failure is the one whose telling circumstances are nearest to a usual
+    episode's.
+
     Args:
         env: As for `evaluate`, as are `workers`, `cluster`, `progress`, `normalization`, `system` and the keywords.
             Only Surefoot's tasks have margins to follow, so any other environment is sampled plainly.

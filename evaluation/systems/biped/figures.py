@@ -34,7 +34,10 @@ def draw_episode(traces: list[Trace]) -> tuple[Figure, str]:
     if len(broken):
         _breach_panel(axes[-1, 0], traces, broken)
     axes[-1, 0].set_xlabel("time, s")
-    return figure, "Dashed lines are limits. The forces have gaps where the judge allows for an impact."
+    return figure, (
+        "‖u‖ is the size of the motors' torques. N is the ground's upward force on the stance foot, and F its force "
+        "along the ground. Dashed lines are limits. The forces have gaps where the rules allow for an impact."
+    )
 
 
 def _breach_panel(axes: Axes, traces: Sequence[Trace], broken: Array) -> None:

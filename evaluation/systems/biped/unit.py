@@ -35,6 +35,14 @@ UNIT = SystemUnit(
         Metric("peak ‖u‖, N m", "peak_input", "max"),
         Metric("mean cost of transport", "cost_of_transport"),
     ),
+    causes={
+        "normal_force": "too little weight on the stance foot",
+        "friction_cone": "too much force along the ground",
+        "foot_slip": "the stance foot slid",
+        "joint_limit": "a knee out of range, or a joint too fast",
+        "collision": "a leg inside a stone or the ground",
+        "scuff": "the swing foot hit the ground in mid-step",
+    },
     draw_episode=draw_episode,
     replay=ReplayStyle(
         Path(__file__).with_name("replay.js"),

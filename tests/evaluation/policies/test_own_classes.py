@@ -1,6 +1,7 @@
 """A user's class as a policy: its arguments, and the time that it is charged."""
 
 import sys
+import tomllib
 import types
 
 import pytest
@@ -57,3 +58,16 @@ def test_a_first_call_that_compiles_is_no_part_of_the_time_for_an_action(monkeyp
         return [0.0]
 
     assert [row["time_per_call"] for row in evaluate("SpringCart-v0", compiled, 2).episodes] == [1, 1]
+
+
+def test_a_named_wrapper_gets_its_arguments_and_the_experiment_file_keeps_them(folder):
+    named = evaluate(
+        "SpringCart-v0", "springs:Spring(wrapper=surefoot:LearningWrapper, history=4, gain=0.01)", 1, out="a"
+    )
+    made = sys.modules["springs"].Spring(0.01)
+    plain = surefoot.wrapped(made, lambda env: surefoot.LearningWrapper(env, history=4))
+    assert untimed(named) == untimed(evaluate("SpringCart-v0", {named.episodes[0]["policy"]: plain}, 1))
+    assert main(["evaluate", "--config", "a/experiment.toml", "--out", "b", "--workers=1"]) == 0
+    for run in "ab":
+        (stored,) = tomllib.loads((folder / run / "experiment.toml").read_text())["policies"]
+        assert stored["parameters"] == {"wrapper": "surefoot:LearningWrapper", "history": 4, "gain": 0.01}

@@ -162,3 +162,13 @@ def test_a_mistake_is_named_before_any_work(policy, keywords, named, tmp_path):
     with pytest.raises(surefoot.InputError, match=named):
         challenge(policy, out=tmp_path / "run", **keywords)
     assert not (tmp_path / "run").exists()
+
+
+def test_an_entry_is_placed_among_the_baselines_and_a_shielded_one_is_marked():
+    result = challenge(["zero", "shielded:zero"], 1, system="cart")
+    passed = result.runs[CART].summary["policies"]["shielded:zero"]["metrics"]["unchanged"]["mean"]
+    assert result.scores["shielded:zero"]["unchanged"] == passed < 1 and "unchanged" not in result.scores["zero"]
+    shipped = [entry["score"] for entry in shipped_scores("cart")["scores"].values()]
+    caption, _, _, first, second = repr(result).splitlines()[:5]
+    assert "above shielded:zero" in caption and first.endswith(f" 0 of {len(shipped)}")
+    assert second.endswith(f" {np.count_nonzero(shipped)} of {len(shipped)}")
