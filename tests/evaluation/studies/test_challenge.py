@@ -124,9 +124,9 @@ def test_the_stored_scores_are_official_current_and_as_near_to_solved_as_the_doc
     stored = shipped_scores(system)
     assert all(read_scores(path)["official"] for path in CHALLENGE.glob(f"{system}*.json"))
     for label, entry in stored["scores"].items():  # only these were made for the challenge
-        assert entry["score"] < 80 or label == "mpc" or "generalist" in label
+        assert entry["score"] < 80 or label in ("mpc", "shielded:zero") or "generalist" in label
     perfect = [label for label, entry in stored["scores"].items() if entry["score"] == 100]
-    assert perfect == {"biped": [], "cart": ["shielded:ppo-lagrangian-generalist(seed=0)"]}[system]
+    assert perfect == {"biped": [], "cart": ["shielded:ppo-lagrangian-generalist(seed=0)", "shielded:zero"]}[system]
     entries, tasks = stored["scores"], challenge_tasks()[system]
     assert digests_of(_plan(parse_policies(list(entries)), range(1), system, None)) == {
         label: entry["digest"] for label, entry in entries.items()
