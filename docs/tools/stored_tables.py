@@ -24,8 +24,8 @@ table = functools.partial(Table, "", "")
 KINDS = {
     "model-predictive control": lambda label: label == "mpc",
     "generalist agent, behind the shield": lambda label: label.startswith("shielded:ppo"),
-    "the shield alone": lambda label: label == "shielded:zero",
     "generalist agent": lambda label: label.startswith("ppo") and "generalist" in label,
+    "the shield alone": lambda label: label == "shielded:zero",
     "adaptive controller": lambda label: label.startswith("adaptive"),
     "the paper's controllers": lambda label: label.startswith(("robust", "cbf", "clf")),
     "agent trained on one task": lambda label: label.startswith(("ppo", "sac")) and "generalist" not in label,
