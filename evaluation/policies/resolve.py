@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -91,7 +92,7 @@ class Resolver(NamedTuple):
         """The overrides that the wrapper takes, after its environment, are its arguments."""
         wrapper, overrides = import_attribute(name), dict(spec.overrides)
         taken = [key for key in named_parameters(wrapper)[1:] if key in overrides and key not in _OF_A_MODEL]
-        if not (arguments := {key: overrides.pop(key) for key in taken}):
+        if not (arguments := _storable({key: overrides.pop(key) for key in taken})):
             return self._behind((*others, wrapper), spec)
         policy = self._behind((*others, functools.partial(wrapper, **arguments)), PolicySpec(spec.source, overrides))
         if not others and (origin := policy.policy.origin):
@@ -166,7 +167,7 @@ class Resolver(NamedTuple):
         """The overrides that the class takes are its arguments, and are stored as the policy's parameters."""
         taken = named_parameters(kind)
         _refuse_unknown(name, overrides, sorted({*taken, "control_hz"}))
-        arguments = {key: value for key, value in overrides.items() if key in taken}
+        arguments = _storable({key: value for key, value in overrides.items() if key in taken})
         with blaming(f"{name} is a class that cannot be made {'with these' if arguments else 'without'} arguments: it"):
             made = kind(**arguments)
         rate = {key: value for key, value in overrides.items() if key == "control_hz"}
@@ -211,6 +212,16 @@ def _placed(policy: BatchPolicy, overrides: Mapping[str, object], origin: JsonOb
 def _refuse_unknown(owner: str, overrides: Mapping[str, object], allowed: list[str]) -> None:
     for key in overrides.keys() - allowed:
         raise unknown(f"parameter of {owner}", key, [*allowed, "wrapper"])
+
+
+def _storable(arguments: JsonObject) -> JsonObject:
+    """Refuse, before any work, an argument that the run's summary could not hold."""
+    for key, value in arguments.items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(f"{key} must be a finite number, text or a list, to be stored, not {value!r}.") from None
+    return arguments
 
 
 def _imported(overrides: Mapping[str, object]) -> Mapping[str, object]:

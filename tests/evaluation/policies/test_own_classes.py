@@ -1,11 +1,11 @@
-"""A user's class as a policy: its arguments, and the time that it is charged."""
+"""A user's class or model as a policy: its arguments, its wrapper's, and the time that it is charged."""
 
 import sys
-import tomllib
 import types
 
 import pytest
 from helpers import evaluate, untimed
+from stable_baselines3 import PPO
 
 import surefoot
 from surefoot.cli import main
@@ -42,7 +42,13 @@ def test_a_class_gets_its_arguments_and_the_experiment_file_keeps_them(guard, fo
 
 
 @pytest.mark.parametrize(
-    ("argument", "message"), [("gian=3", "gian.*gain"), ("gain=high", "with these arguments.*ValueError")]
+    ("argument", "message"),
+    [
+        ("gian=3", "gian.*gain"),
+        ("gain={1}", "gain must be"),
+        ("gain=1e999", "gain must be"),
+        ("gain=high", "with these arguments.*ValueError"),
+    ],
 )
 def test_a_bad_argument_is_named(argument, message, folder):
     with pytest.raises(surefoot.InputError, match=message):
@@ -61,13 +67,11 @@ def test_a_first_call_that_compiles_is_no_part_of_the_time_for_an_action(monkeyp
 
 
 def test_a_named_wrapper_gets_its_arguments_and_the_experiment_file_keeps_them(folder):
-    named = evaluate(
-        "SpringCart-v0", "springs:Spring(wrapper=surefoot:LearningWrapper, history=4, gain=0.01)", 1, out="a"
-    )
-    made = sys.modules["springs"].Spring(0.01)
-    plain = surefoot.wrapped(made, lambda env: surefoot.LearningWrapper(env, history=4))
-    assert untimed(named) == untimed(evaluate("SpringCart-v0", {named.episodes[0]["policy"]: plain}, 1))
-    assert main(["evaluate", "--config", "a/experiment.toml", "--out", "b", "--workers=1"]) == 0
-    for run in "ab":
-        (stored,) = tomllib.loads((folder / run / "experiment.toml").read_text())["policies"]
-        assert stored["parameters"] == {"wrapper": "surefoot:LearningWrapper", "history": 4, "gain": 0.01}
+    model = PPO("MlpPolicy", surefoot.make_vec_env("SpringCart-v0", seed=1_000_000, learning_wrapper={"history": 4}))
+    model.save("model.zip")
+    label = "model.zip(wrapper=surefoot:LearningWrapper, history=4)"
+    plain = surefoot.wrapped(model, lambda env: surefoot.LearningWrapper(env, history=4))
+    named = evaluate("SpringCart-v0", label, 1, out="first")
+    assert untimed(named) == untimed(evaluate("SpringCart-v0", {label: plain}, 1))
+    assert main(["evaluate", "--config", "first/experiment.toml", "--out", "again", "--workers=1"]) == 0
+    assert untimed(surefoot.Results.load("again")) == untimed(named)
