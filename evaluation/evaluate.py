@@ -85,7 +85,7 @@ def evaluate(
     judge's. The environment keeps the rate that it was made with. A baseline needs the task's own observations and
     actions, so a wrapper that changes those earns a warning, or a refusal if the shapes differ.
 
-    **Statistics of `VecNormalize`.** Those from another step than the model's earn a warning. `EvalCallback` saves
+    **Statistics of VecNormalize.** Those from another step than the model's earn a warning. `EvalCallback` saves
     `best_model.zip` without any, so save them in its `callback_on_new_best`. An off-policy model that trained on
     float32 observations in one or two environments does not show that it needs statistics. Keep them beside it.
 
