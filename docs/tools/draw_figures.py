@@ -1,10 +1,10 @@
 """The docs' plots that come from the checkout itself."""
 
 import re
-from pathlib import Path
 
 import measure_shield
 import numpy as np
+from make_pages import DOCS
 from matplotlib.figure import Figure
 from stored_tables import best_of_each_kind, short_name
 
@@ -15,8 +15,6 @@ from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import report_style
 from surefoot.evaluation.studies.challenge.report import draw_curves
 from surefoot.evaluation.studies.challenge.scores import shipped_scores
-
-DOCS = Path(__file__).parents[1]
 
 
 def rows_of(page: str, kind: str) -> list[list[str]]:

@@ -44,7 +44,7 @@ def _entry(label: str, policy: JsonObject, folder: Path, vary: Container[str] | 
         text, parameters = _relative(origin.pop("path"), folder), origin
     else:
         text, parameters = origin.pop("name", None) or UNNAMED, origin
-    parameters |= parameters.pop("arguments", {}) | parameters.pop("wrapper_arguments", {})
+    parameters |= parameters.pop("arguments", {})
     if "normalization" in policy:
         used = policy["normalization"]
         parameters["normalization"] = used and (_relative(used, folder) if Path(used).is_file() else UNNAMED)

@@ -96,7 +96,7 @@ class Resolver(NamedTuple):
             return self._behind((*others, wrapper), spec)
         policy = self._behind((*others, functools.partial(wrapper, **arguments)), PolicySpec(spec.source, overrides))
         if not others and (origin := policy.policy.origin):
-            policy.origin = origin | {"wrapper": name, "wrapper_arguments": arguments}
+            policy.origin = origin | {"wrapper": name, "arguments": origin.get("arguments", {}) | arguments}
         return policy
 
     def _behind(self, wrappers: Sequence[Wrapper], spec: PolicySpec) -> WrappedPolicy:
