@@ -4,9 +4,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from surefoot._filter_hooks import make_hook
-from surefoot._hooked import AnyEnv, HookedVectorWrapper, HookedWrapper
+from surefoot._hooked import AnyEnv, HookedVectorWrapper, HookedWrapper, make_hook
 from surefoot.baselines.custom.system import System
+from surefoot.baselines.registry import make_filter
 from surefoot.envs.interop import jsonable
 
 
@@ -38,10 +38,10 @@ class SafetyFilter(HookedWrapper, gym.utils.RecordConstructorArgs):
 
     def __new__(cls, env: AnyEnv | None = None, system: System | None = None, **parameters: Any) -> Any:
         if isinstance(env, gym.vector.VectorEnv):
-            return HookedVectorWrapper(env, make_hook(env, system, parameters))
+            return HookedVectorWrapper(env, make_hook("SafetyFilter", make_filter, env, system, parameters))
         return super().__new__(cls)
 
     def __init__(self, env: Any, system: System | None = None, **parameters: Any):
-        self._hook = make_hook(env, system, parameters)
+        hook = make_hook("SafetyFilter", make_filter, env, system, parameters)
         gym.utils.RecordConstructorArgs.__init__(self, system=system, **jsonable(parameters))
-        gym.Wrapper.__init__(self, env)
+        HookedWrapper.__init__(self, env, hook)

@@ -13,6 +13,7 @@ from surefoot.baselines.mpc.policy import PredictivePolicy
 from surefoot.baselines.qp.diagnostics import Diagnostics
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.registry import SYSTEMS
+from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.keywords import finite_array
 
@@ -31,6 +32,7 @@ class Baseline:
 
     def __init__(self, policy: BatchPolicy, called_hz: float | None = None):
         self._policy, self._single, self._period = policy, True, 1 / (called_hz or policy.control_hz)
+        self._chain = Chain(policy.inner_loops)
         self._find_starts = SYSTEMS[policy.context.system].find_starts
         self.name, self.system, self.control_hz = policy.name, policy.context.system, policy.control_hz
         self.reset()
@@ -84,9 +86,7 @@ class Baseline:
                 policy.begin(index, None)
         self._before = observations
         actions = policy.act(observations, self._ids)
-        for loop in policy.inner_loops:
-            actions = loop.adjust(observations, actions, self._ids)
-        actions = actions.astype(np.float32)
+        actions = self._chain.adjust(observations, actions, self._ids).astype(np.float32)
         return (actions[0] if self._single else actions), None
 
     def __repr__(self) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.controller import ControllerUnit
 from surefoot.baselines.core.features import Features
+from surefoot.baselines.core.filter import FilterLoop
 from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.core.shield import ShieldLoop
 from surefoot.baselines.mpc.policy import PredictivePolicy
@@ -30,6 +31,8 @@ class SystemUnit:
     """Which rows begin an episode, from the observations before and now, and the seconds between them."""
     predictive: type[PredictivePolicy] | None = None
     shield: Callable[[EnvContext, Mapping[str, object]], ShieldLoop] | None = None
+    filter: Callable[[EnvContext, Mapping[str, object]], FilterLoop] | None = None
+    """A safety filter of its own, in the place of the one that is made from its model."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(
@@ -123,11 +126,14 @@ def make_controller(name: str, context: EnvContext, overrides: Mapping[str, obje
     return CONTROLLERS[name].make(context, overrides)
 
 
-def make_filter(context: EnvContext, overrides: Mapping[str, object]) -> QPFilter:
+def make_filter(context: EnvContext, overrides: Mapping[str, object]) -> FilterLoop:
     """Make the safety filter, with overrides of its preset."""
-    if (model := SYSTEMS[context.system].model) is None:
+    unit = SYSTEMS[context.system]
+    if unit.filter:
+        return unit.filter(context, overrides)
+    if unit.model is None:
         raise InputError(f"The safety filter needs a nominal model, and the {context.system} has none.")
-    return QPFilter(context, model.load("The safety filter", context, overrides), overrides)
+    return QPFilter(context, unit.model.load("The safety filter", context, overrides), overrides)
 
 
 def make_shield(context: EnvContext, overrides: Mapping[str, object]) -> ShieldLoop:

@@ -1,16 +1,16 @@
 """What the single and the vector environment share: their simulation, and changes to their keywords."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Settings
-from surefoot.envs.core.simulation import InnerLoop, Simulation
+from surefoot.envs.core.simulation import Simulation
 from surefoot.envs.interop import jsonable, let_labels_through
 from surefoot.envs.registry import SYSTEMS
 from surefoot.envs.rendering.renderer import Renderer
@@ -87,14 +87,14 @@ class SimulatedEnv:
         self._earlier = {index: home for index, home in homes.items() if home is not self._renderer}
         self._simulation = self._renderer.simulation
         self._simulation.episodes[:], self._simulation.observations[:] = old.episodes, old.observations
-        self._simulation.scenarios, self._simulation.inner_loops = old.scenarios, old.inner_loops
+        self._simulation.scenarios = old.scenarios
+        self._simulation.chain = old.chain
 
     def _advance(self, actions: Array, ids: Array) -> None:
         newest = self._simulation
         for home in dict.fromkeys(self._earlier.values()):
             here = np.array([self._earlier.get(index) is home for index in ids.tolist()], bool)
             if len(own := ids[here]):
-                home.simulation.inner_loops = newest.inner_loops
                 home.simulation.step(actions, own)
                 newest.episodes[own] = home.simulation.episodes[own]
                 newest.observations[own] = home.simulation.observations[own]
@@ -139,13 +139,8 @@ def simulation_of(env: object) -> Simulation | None:
     return found if isinstance(found, Simulation) else None
 
 
-@contextlib.contextmanager
-def running_within(env: Any, loops: Sequence[InnerLoop]) -> Iterator[None]:
-    """Put loops inside a task's steps for a while, beneath any that are there, and leave the environment as it was."""
-    inner = env.unwrapped
-    outer = inner._simulation.inner_loops
-    inner._simulation.inner_loops = [*outer, *loops]
-    try:
-        yield
-    finally:
-        inner._simulation.inner_loops = outer
+def chain_within(env: object) -> Chain:
+    """The chain inside the steps of the task that an environment's wrappers stand on."""
+    simulation = simulation_of(env)
+    assert simulation is not None
+    return simulation.chain

@@ -7,6 +7,7 @@ import numpy as np
 from surefoot.baselines.custom.degrees import sure_sizes
 from surefoot.baselines.custom.functions import Barrier
 from surefoot.baselines.custom.gradients import adopt_gradients, gradient_nodes
+from surefoot.baselines.custom.tracing.check import Check
 from surefoot.baselines.custom.tracing.evaluator import Evaluator
 from surefoot.baselines.custom.tracing.functions import Functions, Recorded
 from surefoot.baselines.custom.tracing.graph import ZERO, Node
@@ -40,7 +41,10 @@ class ExtraBarrier:
             slopes = Evaluator(functions, functools.partial(gradient_nodes, [0], _VELOCITIES))
             if sure_sizes(slopes, functions.samples, 1).any():
                 raise InputError("extra_barrier depends on a velocity, so its relative degree is not 2.")
-        self._evaluator = Evaluator(functions, _nodes)
+        functions.tell_of_branches()
+        inputs = len(example) + 1 + len(_POSITIONS)
+        self._evaluator = Evaluator(functions, _nodes, inputs=inputs)
+        self._check = Check(functions, [0], frozen=False, inputs=inputs)
 
     def fill(self, observation: Array, model: Record, data: Record) -> None:
         """Add it to a slot's QP data. `model` is the `MODEL` just linearised there."""
@@ -57,7 +61,9 @@ class ExtraBarrier:
         ahead, behind = (np.array([seen_at(angles + side * step) for step in steps])[:, _POSITIONS] for side in (1, -1))
         jacobian = (ahead - behind)[:5].T / (2 * STEP)
         turning = (ahead[5] - 2 * seen[_POSITIONS] + behind[5]) / STEP**2
-        results = self._evaluator(np.concatenate([seen, [0], jacobian @ rates]))
+        point = np.concatenate([seen, [0], jacobian @ rates])
+        self._check(point)
+        results = self._evaluator(point)
         (here, bending), gradient = results[:2], results[2:] @ jacobian
         if not data["barriers"]:
             data["distance"][:2] = FAR_AWAY

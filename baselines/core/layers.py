@@ -1,5 +1,7 @@
 """The wrappers around an environment, and which of them change what its observations and actions mean."""
 
+import math
+import numbers
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
@@ -7,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import gymnasium as gym
 from gymnasium.envs.registration import load_env_creator
 
+from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.errors import InputError
 
 _ALTERING = (
@@ -17,6 +20,7 @@ _ALTERING = (
 )
 _REPEATING = {"MaxAndSkipObservation", "RepeatAction"}
 CONVERTING = {"ArrayConversion", "NumpyToTorch"}
+_GUARDS = {"SafetyFilter", "Shield", "HookedVectorWrapper"}
 _HARMLESS = {"ClipAction", "DtypeObservation", "FlattenObservation"}
 """On a task, these leave what observations and actions mean as it is."""
 
@@ -29,6 +33,8 @@ class Layers(NamedTuple):
     """Those of them whose change to the observations moves from step to step."""
     clipped_to: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """The bounds to which a `ClipAction` holds the actions."""
+    period: float | None = None
+    """The seconds in a step, if the environment says so in its `dt`."""
 
     @classmethod
     def of(cls, env: Any) -> Self:
@@ -41,15 +47,28 @@ class Layers(NamedTuple):
                 bounds = tuple(space.low.tolist()), tuple(space.high.tolist())
         hidden = [each.name for each in _behind_processes(env)]
         learning += [name for name in hidden if name == "NormalizeObservation"]
-        return cls((*names, *(name for name in hidden if name == "ClipAction")), tuple(learning), bounds)
+        return cls(
+            (*names, *(name for name in hidden if name == "ClipAction")), tuple(learning), bounds, period_of(env)
+        )
 
     def above(self, lower: "Layers") -> Self:
         """These and the ones beneath them."""
         bounds = self.clipped_to if self.altering or self.clipped_to else lower.clipped_to
-        return type(self)(self.altering + lower.altering, self.learning + lower.learning, bounds)
+        return type(self)(
+            self.altering + lower.altering, self.learning + lower.learning, bounds, self.period or lower.period
+        )
 
-    def check(self) -> None:
-        """Refuse wrappers that no model can describe, and warn of the rest, which the model may have been made for."""
+    def check(self, dt: float) -> None:
+        """Refuse wrappers that no model can describe, and warn of the rest, which the model may have been made for.
+
+        Warn too if the environment's step is not the model's `dt`.
+        """
+        if self.period and not math.isclose(self.period, dt, rel_tol=1e-6):
+            warnings.warn(
+                f"The System has dt = {dt:g}, but the environment says that it steps by dt = {self.period:g}. The "
+                "System's time and its forecasts go by its own, so the barriers are kept only if that is right.",
+                stacklevel=5,
+            )
         remedy = "Put the filter beneath, around the bare environment."
         if self.learning:
             raise InputError(f"A System cannot work above {self.learning[0]}, whose scale changes as it runs. {remedy}")
@@ -69,6 +88,41 @@ def layers_of(env: Any) -> Iterator[Any]:
         else:
             yield env
             env = env.env
+
+
+def period_of(env: Any) -> float | None:
+    """The `dt` of the outermost layer that has one, in a single or a vector environment."""
+    inner = env.unwrapped
+    if isinstance(inner, gym.vector.AsyncVectorEnv):
+        has_dt = inner.call("has_wrapper_attr", "dt")[0]
+        periods = [inner.get_attr("dt")[0]] if has_dt else []
+    else:
+        bare = inner.envs[0].unwrapped if isinstance(inner, gym.vector.SyncVectorEnv) else inner
+        periods = [getattr(layer, "dt", None) for layer in (*layers_of(env), bare)]
+    return next((float(each) for each in periods if isinstance(each, numbers.Real)), None)
+
+
+def chain_beneath(env: Any, *, warn: bool = True) -> Chain | None:
+    """The chain that acts last among the guards beneath, which a shield for a user's `System` must join.
+
+    None if there is none, or if the shield cannot join it, which earns a warning. It can join only a chain that acts
+    once in each step, on the same observations and actions.
+    """
+    found = None
+    reachable = True
+    unreachable = [each.name for each in _behind_processes(env) if each.name in _GUARDS]
+    for layer in (*layers_of(env), env.unwrapped):
+        chain = vars(layer).get("_chain")
+        same_size = isinstance(layer, gym.vector.VectorEnv) == isinstance(env, gym.vector.VectorEnv)
+        if isinstance(chain, Chain) and reachable and same_size:
+            found = chain
+        elif type(layer).__name__ in _GUARDS:
+            unreachable.append(type(layer).__name__)
+        reachable = reachable and layer is not env.unwrapped and not _alters(layer)
+    if unreachable and warn:
+        message = f"The {unreachable[-1]} beneath the shield acts after it, and can overrule it. Swap the two."
+        warnings.warn(message, stacklevel=5)
+    return None if unreachable else found
 
 
 def altering_names(env: Any) -> list[str]:

@@ -11,10 +11,11 @@ import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.chain import Chain, InnerLoop
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.records import HoldsRecords
-from surefoot.envs.core.simulation import InnerLoop, Simulation
+from surefoot.envs.core.simulation import Simulation
 
 Stream: TypeAlias = np.random.SeedSequence | None
 Step: TypeAlias = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -25,6 +26,8 @@ class Link(NamedTuple):
 
     last: Callable[[], Step]
     advance: Callable[[Array], None]
+    chain: Chain
+    """The last one that its actions pass through."""
 
 
 def policy_stream(seed: int | None) -> Stream:

@@ -7,25 +7,21 @@ from typing import Any
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.policy import BatchPolicy, Stream
+from surefoot.baselines.core.guard_loop import GuardLoop
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.envs.core.chain import Stage
 from surefoot.envs.core.jit import Array, record
 from surefoot.envs.core.keywords import Keywords
 
-TALLY = record(intervened=bool, lost=bool, steps=int, interventions=int, losses=int)
-"""The first two are of the policy's present step, and the rest count its steps since the episode began."""
 
+class ShieldLoop(GuardLoop):
+    """Lets an action through if a backup can finish safely from where it leads.
 
-class ShieldLoop(BatchPolicy):
-    """Lets an action through if a backup can finish safely from where it leads. It is an `InnerLoop`.
-
-    Attributes:
-        hold: The seconds for which the policy holds each action.
-        adjusted: Each slot's action after the last call of `adjust`.
-        tallies: Each slot's `TALLY`.
+    A tally's `intervened` and `lost` are of the policy's present step. The rest count its steps in the episode.
     """
 
-    acts_last = True
+    stage = Stage.SHIELD
+    tally_type = record(intervened=bool, lost=bool, steps=int, interventions=int, losses=int)
 
     def __init__(self, context: EnvContext, parameters: Keywords):
         super().__init__("the shield", context)
@@ -35,20 +31,11 @@ class ShieldLoop(BatchPolicy):
     def parameters(self) -> JsonObject:
         return dict(self._parameters)
 
-    def allocate(self, size: int) -> None:
-        super().allocate(size)
-        self.adjusted, self.tallies = np.zeros(self.actions.shape), np.zeros(size, TALLY)
-
-    def begin(self, index: int, stream: Stream) -> None:
-        self.tallies[index] = 0
-
     def open_step(self, ids: Array) -> None:
-        """The policy has chosen a new action in those slots."""
         self.tallies["intervened"][ids] = self.tallies["lost"][ids] = False
         self.tallies["steps"][ids] += 1
 
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
-        """The actions to apply in the slots `ids`. One that passes stays as it is, to the last bit."""
         self.adjusted[ids] = actions[ids]
         for now, count, slots in zip(
             ("intervened", "lost"), ("interventions", "losses"), self.guard(observations, ids), strict=True
@@ -62,10 +49,6 @@ class ShieldLoop(BatchPolicy):
     def guard(self, observations: Array, ids: Array) -> tuple[Array, Array]:
         """Replace what is unsafe in `adjusted`. Returns the slots where it did, and those where it has no safe way."""
 
-    def act(self, observations: Array, ids: Array) -> Array:
-        """On its own it guards the action zero."""
-        return self.adjust(observations, self.actions, ids)
-
     def metrics(self, index: int) -> dict[str, float]:
         tally = self.tallies[index]
         return {
@@ -73,9 +56,13 @@ class ShieldLoop(BatchPolicy):
             "shield_lost": int(tally["losses"]),
         }
 
-    def snapshot(self, index: int) -> Any:
+    def columns(self) -> dict[str, Array]:
+        shown = {name: self.tallies[name] for name in ("intervened", "lost")}
+        return {f"shield_{name}": values.copy() for name, values in (shown | {"action": self.adjusted}).items()}
+
+    def step_snapshot(self, index: int) -> Any:
         return self.tallies[index].item()[:2]
 
-    def series(self, snapshots: Sequence[Any]) -> dict[str, Array]:
+    def step_series(self, snapshots: Sequence[Any]) -> dict[str, Array]:
         intervened, lost = np.array(snapshots, bool).reshape(-1, 2).T
         return {"shield_intervened": intervened, "shield_lost": lost}

@@ -28,10 +28,10 @@ class ActionBox:
         self.middle, self.half = (high + low) / 2, (high - low) / 2
 
     @classmethod
-    def of(cls, context: EnvContext, inputs: int) -> Self:
+    def of(cls, context: EnvContext, inputs: int, dt: float) -> Self:
         """That of an environment. One whose spaces or wrappers do not suit a `System` raises `InputError`."""
         seen, actions = context.observation_space, context.action_space
-        context.layers.check()
+        context.layers.check(dt)
         if not (isinstance(seen, gym.spaces.Box) and len(seen.shape) == 1):
             raise InputError(
                 f"The observations must be a flat Box, not {seen}. Gymnasium's FlattenObservation makes one."

@@ -2,14 +2,16 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from surefoot.baselines.custom.flow import DRIFT, INPUT_GAIN, Flow
+from surefoot.baselines.custom.tracing import graph as ops
 from surefoot.baselines.custom.tracing.evaluator import Evaluator
 from surefoot.baselines.custom.tracing.functions import Functions, Recorded
-from surefoot.baselines.custom.tracing.graph import Node
+from surefoot.baselines.custom.tracing.graph import MOST_NODES, Node
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 
@@ -17,7 +19,7 @@ _NEGLIGIBLE = 1e-4
 """A gain is taken for a rounded zero if, within one step, it does less than this share of what the next one does."""
 _DEEPEST_DIFFERENCE = 5
 """Differences of a higher order than this are taken only for a degree that the user gave."""
-_MOST_NODES = 500_000
+MOST_DEGREE = 50
 
 
 @dataclasses.dataclass
@@ -29,12 +31,30 @@ class Entry:
     index: int
     said: int | None
     """The relative degree that the user gave."""
+    origin: int
+    """Its place among all the numbers that the barriers, or the outputs, return."""
+    branch: int | None = None
+    """If it is only one branch of that number, which one."""
+    yields_to: list[int] = dataclasses.field(default_factory=list)
+    """The branches that take its place while they are active."""
     degree: int = 0
     extension: int = 0
     """For a barrier on which the action has no effect at rest, how many derivatives later it has one."""
 
     def node(self, flow: Flow) -> Node:
-        return flow.entries[self.function][self.index]
+        """It is infinite where the entry does not apply. A branch does not where it lies below the whole."""
+        graph = flow.graph
+        whole = flow.entries[self.function][self.index]
+        absent = graph.literal(math.inf)
+        if self.branch is not None:
+            branch = flow.branch(self.function, self.index, self.branch)
+            return graph.choose(graph.node(ops.AT_MOST, whole, branch), branch, absent)
+        node = whole
+        for each in self.yields_to:
+            branch = flow.branch(self.function, self.index, each)
+            is_active = graph.multiply(graph.node(ops.AT_MOST, whole, branch), graph.node(ops.AT_MOST, branch, whole))
+            node = graph.choose(is_active, absent, node)
+        return node
 
 
 class _TooLargeError(Exception):
@@ -44,7 +64,7 @@ class _TooLargeError(Exception):
 def find_degrees(functions: Functions, entries: Sequence[Entry], dt: float) -> None:
     """Set each entry's `degree`. It stays 0 if the action is not found in any derivative."""
     states, waiting = functions.members[DRIFT].size, [(entry, 0.0) for entry in entries]
-    for order in range(1, states + 2):
+    for order in range(1, min(states, MOST_DEGREE) + 2):
         if not waiting:
             return
         build = functools.partial(_gains, [entry for entry, _ in waiting], order)
@@ -71,7 +91,7 @@ def _gains(entries: Sequence[Entry], order: int, recorded: Recorded) -> list[Nod
     for entry in entries:
         before = len(flow.graph.nodes)
         nodes += flow.gain(flow.chain(entry.node(flow), order)[-1])
-        if len(flow.graph.nodes) - before > _MOST_NODES:
+        if len(flow.graph.nodes) - before > MOST_NODES:
             raise _TooLargeError
     return nodes
 
@@ -88,8 +108,9 @@ def check_degree(entry: Entry) -> None:
         return
     if not entry.degree:
         raise InputError(
-            f"The action does not appear in any time derivative of {entry.name} near example_state, so nothing can "
-            "steer it. Check the model, or choose an example_state at which the function varies."
+            f"The action does not appear in any time derivative of {entry.name} near example_state, up to order "
+            f"{MOST_DEGREE}, so nothing can steer it. Check the model, or choose an example_state at which the "
+            "function varies."
         )
     where = "first derivative" if entry.degree == 1 else f"derivative of order {entry.degree}"
     found = f"appears in its {where}" if entry.degree < (entry.said or 0) else f"does not appear before its {where}"

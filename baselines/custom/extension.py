@@ -69,7 +69,7 @@ def _rest_near(functions: Functions, sample: Array) -> tuple[Array, Array] | Non
     drift, gain, point = functions.members[DRIFT], functions.members[INPUT_GAIN], sample.copy()
 
     def unmet(at: Array) -> tuple[Array, Array, float]:
-        f, g = drift(at).astype(float), gain(at).astype(float).reshape(drift.size, -1)
+        f, g = drift(at), gain(at).reshape(drift.size, -1)
         action = np.linalg.lstsq(g, -f, rcond=None)[0]
         return f + g @ action, action, float(abs(f).max())
 
@@ -83,6 +83,6 @@ def _rest_near(functions: Functions, sample: Array) -> tuple[Array, Array] | Non
                 steps = 1e-6 * np.diag(1 + abs(point))[:-1]
                 slopes = np.array([unmet(point + step)[0] - left for step in steps]).T
                 point -= np.linalg.lstsq(slopes, left, rcond=1e-7)[0] @ steps
-    except (ValueError, ArithmeticError, AssertionError, IndexError):  # the search left the region where they hold
+    except Exception:  # the search left the region where they hold
         pass
     return None

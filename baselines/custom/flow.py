@@ -1,8 +1,10 @@
 """Lie derivatives along a user's model, as nodes of a graph."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
+from surefoot.baselines.custom.tracing.branches import branches_within
 from surefoot.baselines.custom.tracing.functions import Recorded
 from surefoot.baselines.custom.tracing.graph import ONE, Node
 
@@ -19,10 +21,28 @@ class Flow:
 
     def __init__(self, recorded: Recorded):
         self.graph, self.entries = recorded.graph, recorded.entries
+        self._elsewhere = recorded.elsewhere
+        self._branches: dict[int, list[list[Node]]] = {}
         drift, gain = recorded.entries[DRIFT], recorded.entries[INPUT_GAIN]
         inputs = len(gain) // len(drift)
         self.rate = recorded.derivative([*drift, ONE])
         self._by_input = [recorded.derivative(gain[j::inputs]) for j in range(inputs)]
+
+    def branches(self, function: int, index: int) -> list[Node]:
+        """The smooth expressions that an entry of a function switches between, as far as they are known."""
+        if function not in self._branches:
+            traces = self._elsewhere.get(function) or [self.entries[function]]
+            found = branches_within(self.graph, itertools.chain(*traces))
+            self._branches[function] = [
+                [branch for node in dict.fromkeys(nodes) for branch in found.get(node, [node])]
+                for nodes in zip(*traces, strict=True)
+            ]
+        return self._branches[function][index]
+
+    def branch(self, function: int, index: int, branch: int) -> Node:
+        """One of those. It is infinite if the function has changed so much that there is none."""
+        branches = self.branches(function, index)
+        return branches[branch] if branch < len(branches) else self.graph.literal(math.inf)
 
     def gain(self, node: Node) -> list[Node]:
         """L_g of a node."""

@@ -1,4 +1,4 @@
-"""The safety filter of a user's system, as a function that needs no environment."""
+"""The safety filter of a user's system, as a function that needs no environment. Its other forms call this one."""
 
 import functools
 import warnings
@@ -8,60 +8,144 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surefoot.baselines.core.context import EXTERNAL
-from surefoot.baselines.core.presets import with_preset
-from surefoot.baselines.custom import guard_kernel as layout
 from surefoot.baselines.custom.action_box import ActionBox
 from surefoot.baselines.custom.dynamics import Dynamics
 from surefoot.baselines.custom.flow import Flow
-from surefoot.baselines.custom.guard_kernel import guard_each
-from surefoot.baselines.custom.parameters import CustomParameters
+from surefoot.baselines.custom.forecast import link_forecast
+from surefoot.baselines.custom.guard_kernel import REFUSED, guard_each
+from surefoot.baselines.custom.guard_record import GUARD, ROW
+from surefoot.baselines.custom.parameters import CustomParameters, with_defaults
+from surefoot.baselines.custom.priorities import link_qp
+from surefoot.baselines.custom.promise import REASONS, SOLVED, STATUSES
 from surefoot.baselines.custom.rows import BarrierRows
-from surefoot.baselines.custom.tracing import graph as ops
 from surefoot.baselines.custom.tracing.evaluator import Evaluator
 from surefoot.baselines.custom.tracing.functions import Recorded
-from surefoot.baselines.custom.tracing.program import Program
+from surefoot.baselines.custom.tracing.graph import Node
 from surefoot.baselines.qp.backends import COMPILED, solve_with
 from surefoot.baselines.qp.config import scaled_bounds
-from surefoot.baselines.qp.problem import FAILED, INFEASIBLE, SOLVED, STATUSES
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.keywords import finite_array
+from surefoot.envs.core.keywords import finite_array, flag
+from surefoot.envs.core.pointers import Linked, Relinking
 
 _NAMES = np.array(STATUSES)
+PARAMETERS = [name for name in CustomParameters().as_dict() if name not in CustomParameters.of_outputs]
+
+
+class GuardModel(Relinking):
+    """A system and the filter's parameters, as the record that its kernels work on."""
+
+    def __init__(self, dynamics: Dynamics, box: ActionBox, overrides: Mapping[str, object]):
+        if not dynamics.barriers:
+            raise InputError("A safety filter needs a System with barriers.")
+        known = ["preset", "frozen", *PARAMETERS]
+        for name in sorted(overrides.keys() - set(known)):
+            raise unknown("parameter of the safety filter", name, known)
+        given = dict(overrides)
+        self.frozen = flag("frozen", given.pop("frozen", dynamics.frozen))
+        self.parameters = CustomParameters.parse(with_defaults(dynamics, given))
+        self.dynamics = dynamics
+        self.box = box
+        self.rows = BarrierRows(dynamics, self.parameters)
+        bounds = self.rows.spread("barrier_bounds", scaled_bounds(self.parameters, "barrier_bounds"), -2)
+        self._bounds = np.broadcast_to(bounds, (self.rows.count, 2))
+        self._check = dynamics.check_of_barriers(self.frozen)
+
+    @functools.cached_property
+    def linked(self) -> Linked:
+        """The `GUARD` record."""
+        dynamics, box, count = self.dynamics, self.box, self.rows.count
+        inputs = dynamics.inputs
+        conditions = self.rows.conditions()
+        rows = np.zeros(count, ROW)
+        rows["rate"] = self.rows.rates
+        rows["additive"], rows["multiplicative"] = self._bounds.T
+        rows["is_weak"][self.rows.firm :] = True
+
+        sizes = [count, count, count, count * inputs, len(conditions)]
+        present = Evaluator(dynamics.functions, self._present_nodes, size=sum(sizes)).linked
+        distances, values, drifts, gains, conditions_now = np.split(present.results, np.cumsum(sizes[:-1]))
+        ahead = Evaluator(dynamics.functions, self._condition_nodes, size=len(conditions)).linked
+        return Linked(
+            GUARD,
+            check=self._check.linked,
+            forecast=link_forecast(dynamics, ahead),
+            qp=link_qp(inputs, 2 * inputs + count + 2 * len(conditions)),
+            rows=rows,
+            conditions=conditions,
+            reciprocal=self.parameters.barrier == "reciprocal",
+            box_low=box.low,
+            box_high=box.high,
+            half=box.half,
+            present=present,
+            distances=distances,
+            values=values,
+            drifts=drifts,
+            gains=gains.reshape(count, inputs),
+            conditions_now=conditions_now,
+            point=np.zeros(dynamics.states + 1),
+            low=box.low.copy(),
+            high=box.high.copy(),
+            **{name: np.zeros(inputs) for name in ("wanted", "action", "first_answer", "best")},
+            **{name: np.zeros(len(conditions)) for name in ("unprobed", "doubts")},
+            slopes=np.zeros((len(conditions), inputs)),
+            has_mujoco=dynamics.mujoco is not None,
+            find_limits=self._find_limits,
+            compare_with_mujoco=self._compare_with_mujoco,
+            has_other_solver=self.parameters.solver != COMPILED,
+            solve_again=self._solve_again,
+            report_not_finite=self._report_not_finite,
+        )
+
+    def _present_nodes(self, recorded: Recorded) -> list[Node]:
+        rows, conditions = self.rows.build(Flow(recorded))
+        distances, values, drifts, gains = zip(*rows, strict=True)
+        return [*distances, *values, *drifts, *(node for gain in gains for node in gain), *conditions]
+
+    def _condition_nodes(self, recorded: Recorded) -> list[Node]:
+        return self.rows.build(Flow(recorded)).conditions
+
+    def _find_limits(self) -> None:
+        guard = self.linked
+        guard.low[:], guard.high[:] = self.dynamics.effective_range(self.box, guard.point[:-1])
+
+    def _compare_with_mujoco(self) -> None:
+        guard, mujoco = self.linked, self.dynamics.mujoco
+        assert mujoco
+        ends = guard.point[:-1], guard.forecast.end[:-1]
+        guard.link(differs=not all(mujoco.holds_at(state, guard.forecast.action) for state in ends))
+
+    def _solve_again(self) -> None:
+        qp = self.linked.qp
+        problem = {name: getattr(qp, name) for name in ("weights", "rows", "limits", "solution")}
+        problem |= {"size": len(qp.solution), "count": qp.records["count"][0]}
+        self.linked.link(solver_failed=not solve_with(self.parameters.solver, problem))
+
+    def _report_not_finite(self) -> None:
+        guard = self.linked
+        self.dynamics.functions.raise_errors(guard.point)
+        self.rows.warn_of(np.flatnonzero((guard.rows["need"] == -np.inf) & (guard.distances != np.inf)))
 
 
 class Guard:
     """What `System.filter` returns."""
 
-    def __init__(self, dynamics: Dynamics, box: ActionBox, overrides: Mapping[str, object]):
-        if not dynamics.barriers:
-            raise InputError("A safety filter needs a System with barriers.")
-        known = [name for name in CustomParameters().as_dict() if name not in CustomParameters.of_outputs]
-        for name in sorted(overrides.keys() - {"preset", *known}):
-            raise unknown("parameter of the safety filter", name, ["preset", *known])
-        parameters = CustomParameters.parse(with_preset(overrides, EXTERNAL, None))
-        self._dynamics, self._box, self._solver = dynamics, box, parameters.solver
-        self._rows = rows = BarrierRows(dynamics, parameters)
-        bounds = rows.spread("barrier_bounds", scaled_bounds(parameters, "barrier_bounds"), -2)
-        build = functools.partial(_nodes, rows, np.broadcast_to(bounds, (rows.count, 2)), parameters.barrier)
-        self._evaluator = Evaluator(dynamics.functions, build)
-
-        most = rows.count + 2 * dynamics.inputs
-        self._table, self._limits = np.zeros(layout.table_shape(dynamics.inputs, most)), np.zeros((3, most))
-        self._table[: layout.SOLUTION, :-1] = box.low, box.high, box.half, np.ones(dynamics.inputs)
-        self._numbers = np.zeros(layout.MEMBERS + dynamics.inputs + 1, np.int64)
-        self._numbers[: layout.HARD] = rows.firm, rows.count - rows.firm, -1
-        self._shapes, self._time, self._status = ((dynamics.states,), (dynamics.inputs,)), np.zeros(1), np.zeros(1, int)
-        self._plain = dynamics.limits is None and self._solver == COMPILED
+    def __init__(self, model: GuardModel):
+        self._model = model
+        self._functions = model.dynamics.functions
+        self._timed = model.dynamics.timed
+        self._shapes = (model.dynamics.states,), (model.dynamics.inputs,)
+        self._one_time = np.zeros(1)
+        self._one_status = np.zeros(1, int)
         self._statuses: Array | None = None
+        self._told = {SOLVED}
 
     @property
     def status(self) -> Any:
-        """Of the last call: "solved", "infeasible" or "failed". After a batch it is an array of those."""
+        """Of the last call, as `System.filter` lists them. After a batch it is an array of those."""
         if self._statuses is None:
             return None
-        return STATUSES[self._status[0]] if self._statuses is self._status else _NAMES[self._statuses]
+        return STATUSES[self._one_status[0]] if self._statuses is self._one_status else _NAMES[self._statuses]
 
     def __call__(self, state: ArrayLike, action: ArrayLike, t: ArrayLike | None = None) -> Array:
         """The safe action nearest the wanted one, as a new float64 array.
@@ -74,106 +158,57 @@ class Guard:
         Raises:
             InputError: For a wrong shape, a missing time, or an action that is not finite.
         """
+        self._statuses = None
         try:
-            states, actions = np.array(state, float, order="C"), np.array(action, float, order="C")
+            states = np.array(state, float, order="C")
+            actions = np.array(action, float, order="C")
         except (TypeError, ValueError) as error:
             raise InputError(f"The state and the action must be arrays of numbers: {error}") from error
-        if t is None and self._dynamics.timed:
+        if t is None and self._timed:
             raise InputError("This system depends on time. Call its filter with (state, action, t).")
-        if (states.shape, actions.shape) == self._shapes:
+        if (states.shape, actions.shape) != self._shapes:
+            return self._call_on_batch(states, actions, t)
+
+        statuses = self._one_status
+        with self._functions.lock:
             if t is not None:
-                self._time[:] = t if type(t) is float and t - t == 0 else _times(t, 1)
-            self._statuses = self._status
-            self._run(states, self._time, actions, self._status)
-            return actions
+                self._one_time[:] = t if type(t) is float and t - t == 0 else _times(t, 1)
+            guard_each(self._model.linked.records, states, self._one_time, actions, statuses)
+            status = statuses.item()
+        if status not in self._told:
+            self._tell(status)
+        self._statuses = statuses
+        return actions
+
+    def _call_on_batch(self, states: Array, actions: Array, t: ArrayLike | None) -> Array:
         if states.shape[1:] != self._shapes[0] or actions.shape != (len(states), *self._shapes[1]):
             raise InputError(
                 f"The state and the action must have the shapes {self._shapes[0]} and {self._shapes[1]}, or a row each "
                 f"of those for a batch, not {states.shape} and {actions.shape}."
             )
-        self._statuses = np.zeros(len(states), int)
-        if len(states):
-            self._run(states.ravel(), _times(0 if t is None else t, len(states)), actions.ravel(), self._statuses)
+        times = _times(0 if t is None else t, len(states))
+        statuses = np.zeros(len(states), int)
+        with self._functions.lock:
+            guard_each(self._model.linked.records, states.ravel(), times, actions.ravel(), statuses)
+        for status in sorted(set(statuses.tolist()) - self._told):
+            self._tell(status)
+        self._statuses = statuses
         return actions
 
-    def _run(self, states: Array, times: Array, actions: Array, statuses: Array) -> None:
-        """The kernel goes through the flat arrays, and stops at each state that needs Python."""
-        program, index = self._evaluator.current(), 0
-        while True:
-            if program and self._plain and not program.calls:
-                index = guard_each(
-                    program.code,
-                    program.registers,
-                    program.places,
-                    self._table,
-                    self._limits,
-                    self._numbers,
-                    states,
-                    times,
-                    actions,
-                    statuses,
-                    index,
-                )
-                if index < 0:
-                    return
-            if not program or not self._plain or program.calls or statuses[index] == layout.STRAYED:
-                point = np.append(states.reshape(len(times), -1)[index], times[index])
-                program = self._evaluator.run(point)
-                statuses[index] = self._step(program, point, actions.reshape(len(times), -1)[index])
-            statuses[index] = self._reported(program, statuses[index])
-            if (index := index + 1) == len(times):
-                return
-
-    def _step(self, program: Program, point: Array, action: Array) -> int:
-        """One state, whose results are in the program's registers. Returns its status."""
-        if not np.isfinite(action).all():
-            return layout.REFUSED
-        box, table, status = self._box, self._table, np.zeros(1, int)
-        wanted = action.clip(box.low, box.high)
-        if self._dynamics.limits:
-            table[: layout.HALF, :-1] = np.clip([box.low, box.high], *self._dynamics.limits(point[:-1]))
-        action[:] = felt = wanted.clip(*table[: layout.HALF, :-1])
-        buffers = program.code[:0], program.registers, program.places, table, self._limits, self._numbers
-        self._numbers[layout.TRUSTED] = 0
-        guard_each(*buffers, point[:-1], point[-1:], action, status, 0)
-        self._numbers[layout.TRUSTED] = -1
-        if self._solver != COMPILED and status[0] == SOLVED and (count := self._numbers[layout.COUNT]):
-            problem = {"size": len(action), "count": count, "weights": table[layout.WEIGHTS], "limits": self._limits[0]}
-            problem |= {"rows": table[-self._limits.shape[1] :], "solution": np.zeros(len(action))}
-            if not solve_with(self._solver, problem):
-                return FAILED
-            action[:] = felt + box.half * problem["solution"]
-        action[:] = np.where(action == felt, wanted, action.clip(box.low, box.high))
-        return int(status[0])
-
-    def _reported(self, program: Program, status: int) -> int:
-        if status == layout.REFUSED:
-            self._statuses = None
+    def _tell(self, status: int) -> None:
+        if status == REFUSED:
             raise InputError("The action must be finite, but holds NaN or infinity.")
-        if status == layout.BROKEN:
-            rows = program.registers[program.places[:-1]].reshape(self._rows.count, -1)
-            self._rows.warn_of(np.flatnonzero(~np.isfinite(rows).all(axis=1) & (rows[:, -1] != np.inf)))
-            return INFEASIBLE
-        if status == FAILED:
-            message = f"The {self._solver} solver failed on the filter's QP, so that action may not be the best."
-            warnings.warn(message, RuntimeWarning, stacklevel=4)
-        return status
+        self._told.add(status)
+        warnings.warn(
+            f'The safety filter\'s status is "{STATUSES[status]}". {REASONS[status]}, so it gives the least unsafe '
+            "action that it found. It says this once.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def _times(t: ArrayLike, count: int) -> Array:
-    if (times := finite_array("t", t)).shape not in ((), (count,)):
+    times = finite_array("t", t)
+    if times.shape not in ((), (count,)):
         raise InputError(f"t must be a number, or one for each of the {count} states, not of shape {times.shape}.")
     return np.full(count, times)
-
-
-def _nodes(rows: BarrierRows, bounds: Array, form: str, recorded: Recorded) -> list[ops.Node]:
-    """Both robust rows of `qp.terms.barrier` bound ψ̇ from below, so the higher bound stands for both."""
-    graph, nodes = recorded.graph, []
-    for row, rate, (additive, share) in zip(rows.build(Flow(recorded)), rows.rates, bounds.tolist(), strict=True):
-        least = graph.subtract(graph.literal(additive), graph.multiply(graph.literal(rate), row.value))
-        if form == "reciprocal":
-            least = graph.multiply(least, graph.multiply(row.value, row.value))
-        if share:
-            least = graph.node(ops.MAXIMUM, *(graph.divide(least, graph.literal(1 + each)) for each in (share, -share)))
-        nodes += [*row.gain, graph.subtract(least, row.drift), row.distance]
-    return nodes

@@ -1,4 +1,4 @@
-"""The action for rows that cannot all hold: the one within its bounds that has the least squared violation.
+"""The point for rows that cannot all hold: the one within the firmer rows that has the least squared violation.
 
 This is the answer of `qp.relaxation`, found by Newton's method without a slack for each row. So its cost grows only in
 proportion to the rows.
@@ -7,17 +7,42 @@ proportion to the rows.
 import math
 from typing import NamedTuple
 
+from surefoot.baselines.custom.tracing.vectors import dot
 from surefoot.baselines.qp.active_set import solve
 from surefoot.baselines.qp.problem import SOLVED
 from surefoot.baselines.qp.relaxation import INPUT_WEIGHT
-from surefoot.envs.core.jit import Array, Record, kernel
+from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.pointers import INDICES, MATRIX, VECTOR, view
 
 NEWTON_STEPS, BISECTIONS = 50, 50
 
+QP = record(
+    count=int,  # of the rows in use
+    weights=VECTOR,
+    rows=MATRIX,
+    limits=VECTOR,
+    priorities=INDICES,
+    solution=VECTOR,
+    # The fields of `active_set.workspace_type`
+    scales=VECTOR,
+    normals=MATRIX,
+    offsets=VECTOR,
+    point=VECTOR,
+    members=INDICES,
+    multipliers=VECTOR,
+    basis=MATRIX,
+    triangle=MATRIX,
+    exchange=VECTOR,
+    # Newton's method
+    factor=MATRIX,  # L, of the Hessian L Lᵀ
+    shift=VECTOR,  # c, of the gradient L c
+    step=VECTOR,
+    step_rows=MATRIX,  # the firmer rows, for the step
+    step_limits=VECTOR,
+)
 
-class Problem(NamedTuple):
-    """What `solve` reads of a problem. Arrays of any size share one compiled solver, as records do not."""
 
+class _Problem(NamedTuple):
     size: int
     count: int  # type: ignore[assignment]
     weights: Array
@@ -26,9 +51,7 @@ class Problem(NamedTuple):
     solution: Array
 
 
-class Workspace(NamedTuple):
-    """The fields of `active_set.workspace_type`."""
-
+class _Workspace(NamedTuple):
     scales: Array
     normals: Array
     offsets: Array
@@ -41,104 +64,122 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def least_violation(problem: Record, hard: int, work: Record, spare: Array, spare_limits: Array) -> bool:
-    """Fill the solution. The first `hard` rows hold, as they do at zero. Returns whether it converged.
+def solve_rows(qp: Record, rows: Array, limits: Array, count: int, solution: Array) -> int:
+    """`active_set.solve` on the first `count` of those rows. Unless it returns SOLVED, the solution stays as it was."""
+    work = _Workspace(
+        view(qp.scales),
+        view(qp.normals),
+        view(qp.offsets),
+        view(qp.point),
+        view(qp.members),
+        view(qp.multipliers),
+        view(qp.basis),
+        view(qp.triangle),
+        view(qp.exchange),
+    )
+    return solve(_Problem(len(solution), count, view(qp.weights), rows, limits, solution), work)
 
-    `spare` has 3 · size + 2 rows to work in. The other rows of the problem are scaled to unit length.
+
+@kernel
+def least_violation(qp: Record, start: int, end: int) -> bool:
+    """Move the solution to the least violation of the rows from `start` to `end`. Returns whether it converged.
+
+    The rows before `start` hold at the solution, and go on holding. The others are scaled to unit length.
     """
-    size, point = problem.size, problem.solution
-    factor, step, shift = spare[2 * size : 3 * size], spare[3 * size], spare[3 * size + 1]
-    for row in range(hard, problem.count):
-        length = math.sqrt(_dot(problem.rows[row], problem.rows[row], size))
-        problem.limits[row] = problem.limits[row] / length if length > 0.0 else 0.0  # no action changes such a row
-        for i in range(size):
-            problem.rows[row, i] /= length if length > 0.0 else 1.0
-    for i in range(size):
-        point[i] = 0.0
+    rows, limits = view(qp.rows)[start:end], view(qp.limits)[start:end]
+    point, step = view(qp.solution), view(qp.step)
+    for row in range(len(rows)):
+        length = math.sqrt(dot(rows[row], rows[row]))
+        scale = 1.0 / length if length > 0.0 else 0.0  # nothing can change a row of length zero
+        limits[row] *= scale
+        for i in range(len(point)):
+            rows[row, i] *= scale
 
     for _ in range(NEWTON_STEPS):
-        # With the Hessian L Lᵀ and the gradient L c, the step L⁻ᵀ(z − c) is best for the least z that the bounds allow.
-        _expand(problem, hard, factor, shift)
-        _factorise(factor, size)
-        _forward(factor, shift, size)
-        for row in range(hard):
-            for i in range(size):
-                spare[row, i] = problem.rows[row, i]
-            _forward(factor, spare[row], size)
-            spare_limits[row] = _dot(spare[row], shift, size) - _excess(problem, row)
-        if solve(Problem(size, hard, problem.weights, spare, spare_limits, step), work) != SOLVED:
+        _expand(rows, limits, point, view(qp.factor), view(qp.shift))
+        if not _find_step(qp, start):
             return False
-        for i in range(size - 1, -1, -1):
-            step[i] -= shift[i]
-            for later in range(i + 1, size):
-                step[i] -= factor[later, i] * step[later]
-            step[i] /= factor[i, i]
-        share = _best_share(problem, hard, step)
-        for i in range(size):
+        share = _best_share(rows, limits, point, step)
+        for i in range(len(point)):
             point[i] += share * step[i]
-        if share**2 * _dot(step, step, size) <= 1e-14 * _dot(point, point, size):
+        if share**2 * dot(step, step) <= 1e-14 * dot(point, point):
             return True
     return False
 
 
 @kernel
-def _dot(left: Array, right: Array, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += left[i] * right[i]
-    return total
-
-
-@kernel
-def _excess(problem: Record, row: int) -> float:
-    return _dot(problem.rows[row], problem.solution, problem.size) - float(problem.limits[row])
-
-
-@kernel
-def _expand(problem: Record, hard: int, hessian: Array, gradient: Array) -> None:
+def _expand(rows: Array, limits: Array, point: Array, hessian: Array, gradient: Array) -> None:
     """Fill the lower half of the cost's Hessian, and its gradient."""
-    for i in range(problem.size):
-        gradient[i] = INPUT_WEIGHT * problem.solution[i]
+    for i in range(len(point)):
+        gradient[i] = INPUT_WEIGHT * point[i]
         for j in range(i + 1):
             hessian[i, j] = INPUT_WEIGHT if i == j else 0.0
-    for row in range(hard, problem.count):
-        excess = _excess(problem, row)
+    for row in range(len(rows)):
+        excess = dot(point, rows[row]) - limits[row]
         if excess > 0.0:
-            for i in range(problem.size):
-                gradient[i] += excess * problem.rows[row, i]
+            for i in range(len(point)):
+                gradient[i] += excess * rows[row, i]
                 for j in range(i + 1):
-                    hessian[i, j] += problem.rows[row, i] * problem.rows[row, j]
+                    hessian[i, j] += rows[row, i] * rows[row, j]
 
 
 @kernel
-def _factorise(matrix: Array, size: int) -> None:
+def _find_step(qp: Record, firmer: int) -> bool:
+    """With the Hessian L Lᵀ and the gradient L c, the step is L⁻ᵀ(z − c), for the least z within the firmer rows."""
+    rows, limits, point = view(qp.rows), view(qp.limits), view(qp.solution)
+    factor, shift, step = view(qp.factor), view(qp.shift), view(qp.step)
+    step_rows, step_limits = view(qp.step_rows), view(qp.step_limits)
+    size = len(point)
+    _factorise(factor)
+    _forward(factor, shift)
+    for row in range(firmer):
+        for i in range(size):
+            step_rows[row, i] = rows[row, i]
+        _forward(factor, step_rows[row])
+        step_limits[row] = dot(shift, step_rows[row]) - (dot(point, rows[row]) - limits[row])
+    if solve_rows(qp, step_rows, step_limits, firmer, step) != SOLVED:
+        return False
+    for i in range(size - 1, -1, -1):
+        step[i] -= shift[i]
+        for later in range(i + 1, size):
+            step[i] -= factor[later, i] * step[later]
+        step[i] /= factor[i, i]
+    return True
+
+
+@kernel
+def _factorise(matrix: Array) -> None:
     """Cholesky's method, in place."""
-    for i in range(size):
-        _forward(matrix, matrix[i], i)
-        matrix[i, i] = math.sqrt(max(matrix[i, i] - _dot(matrix[i], matrix[i], i), INPUT_WEIGHT))
+    for i in range(len(matrix)):
+        left = matrix[i, :i]
+        _forward(matrix, left)
+        matrix[i, i] = math.sqrt(max(matrix[i, i] - dot(left, left), INPUT_WEIGHT))
 
 
 @kernel
-def _forward(factor: Array, vector: Array, size: int) -> None:
+def _forward(factor: Array, vector: Array) -> None:
     """Multiply by L⁻¹, in place."""
-    for i in range(size):
-        vector[i] = (vector[i] - _dot(factor[i], vector, i)) / factor[i, i]
+    for i in range(len(vector)):
+        vector[i] = (vector[i] - dot(vector[:i], factor[i])) / factor[i, i]
 
 
 @kernel
-def _best_share(problem: Record, hard: int, step: Array) -> float:
+def _best_share(rows: Array, limits: Array, point: Array, step: Array) -> float:
     """The share of a step at which the cost stops falling. Its slope is piecewise linear, so Newton's method serves."""
-    size, low, high, share = problem.size, 0.0, 1.0, 1.0
+    low, high = 0.0, 1.0
+    share = 1.0
     for _ in range(BISECTIONS):
-        bend = INPUT_WEIGHT * _dot(step, step, size)
-        slope = INPUT_WEIGHT * _dot(step, problem.solution, size) + share * bend
-        for row in range(hard, problem.count):
-            rate = _dot(problem.rows[row], step, size)
-            excess = _excess(problem, row) + share * rate
+        bend = INPUT_WEIGHT * dot(step, step)
+        slope = INPUT_WEIGHT * dot(step, point) + share * bend
+        for row in range(len(rows)):
+            rate = dot(step, rows[row])
+            excess = dot(point, rows[row]) - limits[row] + share * rate
             if excess > 0.0:
-                slope, bend = slope + excess * rate, bend + rate**2
+                slope += excess * rate
+                bend += rate**2
         low, high = (low, share) if slope > 0.0 else (share, high)
         if low == high or abs(slope) <= 1e-9 * bend * share:
             break
-        share = share - slope / bend if low < share - slope / bend < high else (low + high) / 2
+        newton = share - slope / bend
+        share = newton if low < newton < high else (low + high) / 2
     return share

@@ -42,7 +42,6 @@ class Actuation:
         for actuator in np.flatnonzero(self._limited).tolist():
             if model.actuator_gaintype[actuator] != _GAIN.mjGAIN_FIXED or not model.actuator_gainprm[actuator, 0]:
                 raise _refusal(model, actuator, "has a force limit, but no fixed gain")
-        self.is_limited = bool(self._limited.any() or np.isfinite(self._controls).any())
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CLAMPCTRL
         model.actuator_forcelimited[:] = model.tendon_actfrclimited[:] = False
         model.jnt_actfrclimited[[joint for _, joint, _ in self._joints]] = False

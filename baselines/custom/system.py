@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from surefoot.baselines.custom.action_box import ActionBox
 from surefoot.baselines.custom.dynamics import Dynamics
 from surefoot.baselines.custom.functions import Barrier, Output, StateMap
-from surefoot.baselines.custom.guard import Guard
+from surefoot.baselines.custom.guard import Guard, GuardModel
 from surefoot.baselines.custom.mujoco_dynamics import MujocoDynamics
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
@@ -70,8 +70,9 @@ class System:
         outputs: Sequence[Output] = (),
         state: Callable[[Array], ArrayLike] | None = None,
         lyapunov: StateMap | None = None,
+        frozen: bool = False,
     ):
-        self._dynamics = Dynamics(drift, input_gain, dt, example_state, barriers, outputs, state, lyapunov)
+        self._dynamics = Dynamics(drift, input_gain, dt, example_state, barriers, outputs, state, lyapunov, frozen)
 
     def filter(self, *, action_bounds: tuple[ArrayLike, ArrayLike] | None = None, **parameters: Any) -> Guard:
         """The safety filter as a function `(state, action, t=None)`, which returns the nearest safe action.
@@ -91,7 +92,7 @@ class System:
         Raises:
             InputError: For an unknown or wrong parameter, or a system with no barriers.
         """
-        return Guard(self._dynamics, ActionBox(action_bounds, self._dynamics.inputs), parameters)
+        return Guard(GuardModel(self._dynamics, ActionBox(action_bounds, self._dynamics.inputs), parameters))
 
     @classmethod
     def from_mujoco(
@@ -117,7 +118,8 @@ class System:
         example = at_rest if example_state is None else example_state
         drift, input_gain = (cast(StateMap, each) for each in dynamics.fields())
         system = cls(drift, input_gain, example_state=example, **others)
-        system._dynamics.limits = dynamics.limits if dynamics.actuation.is_limited else None
+        system._dynamics.mujoco = dynamics
+        dynamics.warn_of_what_is_left_out()
         return system
 
 

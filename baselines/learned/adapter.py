@@ -8,6 +8,7 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.registry import SYSTEMS, make_controller
+from surefoot.envs.core.chain import Stage
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 
@@ -17,6 +18,8 @@ FEATURE_LIMIT = 10.0
 
 class ResidualLoop:
     """An inner loop that runs a baseline at its own rate, and adds the agent's action times `scale` to its own."""
+
+    stage = Stage.RESIDUAL
 
     def __init__(self, baseline: QPPolicy, scale: float, low: Array, high: Array):
         self.baseline, self.control_hz, self._scale, self._range = baseline, baseline.control_hz, scale, (low, high)

@@ -15,6 +15,7 @@ from surefoot.baselines.core.storage import JsonObject, check_stamp, stamp, writ
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
 from surefoot.baselines.learned.memory import Memory, View
 from surefoot.baselines.learned.network import ACTIVATIONS, Layer, forward
+from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 
@@ -30,6 +31,7 @@ class AgentPolicy(BatchPolicy):
         self.adapter = NetworkAdapter(context, about["residual"], view.extended)
         self.memory = Memory(view, self.adapter.inputs, self.adapter.outputs)
         self.inner_loops = [self.adapter.residual] if self.adapter.residual else []
+        self._at_own_rate = Chain()
         self._moments = np.array(about["standardisation"], float) if "standardisation" in about else None
 
     @property
@@ -38,6 +40,8 @@ class AgentPolicy(BatchPolicy):
         return {key: self.about[key] for key in ("env", "seed", "residual")} | {"weights": digest.hexdigest()[:16]}
 
     def use_one_rate(self) -> None:
+        """The baseline then acts once in each call, as a part of the policy."""
+        self._at_own_rate.replace([*self._at_own_rate, *self.inner_loops])
         self.inner_loops = ()
 
     def set_rate(self, control_hz: float) -> None:
@@ -61,8 +65,7 @@ class AgentPolicy(BatchPolicy):
             inputs = ((inputs - mean) / deviation).clip(-FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
         self._outputs[ids] = forward(self.layers, inputs)
         self.actions[:] = self.adapter.actions(observations, ids, self._outputs)
-        if self.adapter.residual and not self.inner_loops:
-            self.actions[:] = self.adapter.residual.adjust(observations, self.actions, ids)
+        self.actions[:] = self._at_own_rate.adjust(observations, self.actions, ids)
         return self.actions
 
     def metrics(self, index: int) -> dict[str, float]:

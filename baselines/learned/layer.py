@@ -13,7 +13,7 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
 from surefoot.baselines.learned.memory import Memory, View
-from surefoot.envs.base import running_within
+from surefoot.envs.base import chain_within
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import checked_action
 from surefoot.envs.registry import SYSTEMS
@@ -50,7 +50,7 @@ class LearningLayer:
         shape, loop = wrapper.action_space.shape, self._adapter.residual
         self._outputs[:] = checked_action(outputs, shape).clip(-1, 1)
         actions = self._adapter.actions(self._observations, self._ids, self._outputs).reshape(shape)
-        with running_within(wrapper, [loop]) if loop else contextlib.nullcontext():
+        with chain_within(wrapper).joined_by([loop]) if loop else contextlib.nullcontext():
             return wrapper.env.step(actions)
 
     def advance(self, observations: Array, ids: Array | None = None) -> Array:

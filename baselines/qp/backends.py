@@ -38,7 +38,7 @@ def solve_with(solver: str, problem: Record) -> bool:
     lengths = np.linalg.norm(converted.G, axis=1)
     lengths[lengths == 0] = 1
     rows = np.column_stack([converted.G, converted.h]) / lengths[:, None]
-    rows = rows[np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]]  # quadprog can cycle on a nominal term's twin rows
+    rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]  # quadprog can cycle on twin rows
     converted.G, converted.h = rows[:, :-1].copy(), rows[:, -1].copy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of dense input and of infeasibility, which the caller counts

@@ -6,26 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.policy import Stream
+from surefoot.baselines.core.filter import FilterLoop
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.qp.config import Terms
 from surefoot.baselines.qp.model import NominalModel
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.qp.problem import SOLVED
 from surefoot.envs.core.errors import unknown
-from surefoot.envs.core.jit import Array, kernel, record
-
-TALLY = record(ticks=int, interventions=int, infeasible=int, correction=float)
-"""Since a slot's tally was cleared. `correction` is the largest ‖change to the action‖."""
+from surefoot.envs.core.jit import Array, kernel
 
 
-class QPFilter(QPPolicy):
-    """The controllers' QP without the CLF, in μ = u − the policy's u. It is an `InnerLoop`.
-
-    Attributes:
-        adjusted: Each slot's action after the last call of `adjust`.
-        tallies: Each slot's `TALLY`.
-    """
+class QPFilter(FilterLoop, QPPolicy):
+    """The filter of a task: the controllers' QP without the CLF, in μ = u − the policy's u."""
 
     def __init__(self, context: EnvContext, model: NominalModel, overridden: Iterable[str]):
         bounds = tuple(name for name in ("barrier_bounds", "contact_bounds") if hasattr(model.parameters, name))
@@ -48,37 +40,22 @@ class QPFilter(QPPolicy):
     def allocate(self, size: int) -> None:
         super().allocate(size)
         self.qp_data["input_map"] = np.eye(self.model.outputs)
-        self._range = np.array([np.full(self.model.outputs, each) for each in self.model.action_range])
-        self.adjusted, self.tallies = np.zeros(self.actions.shape), np.zeros(size, TALLY)
-
-    def begin(self, index: int, stream: Stream) -> None:
-        super().begin(index, stream)
-        self.tallies[index] = 0
 
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
-        """The nearest safe actions in the slots `ids`. A safe action stays as it is, to the last bit."""
-        model, scaled = self.model, self.model.to_unit_range(actions)
-        _offer(scaled, ids, self._range, model.input_limit, self.adjusted, self.qp_data)
-        model.linearise_around(observations, ids, self.qp_data)
+        _offer(actions, ids, self.model.input_limit, self.adjusted, self.qp_data)
+        self.model.linearise_around(observations, ids, self.qp_data)
         _take(self.qp_data, ids, self._solve(ids), self.adjusted, self.tallies)
-        if scaled is not actions:
-            self.adjusted[:] = np.where(self.adjusted == scaled, actions, model.from_unit_range(self.adjusted))
         return self.adjusted
 
-    def metrics(self, index: int) -> dict[str, float]:
-        tally = self.tallies[index]
-        return {
-            "min_barrier": float(self.qp_data["totals"]["min_distance"][index]),
-            "filter_interventions": float(tally["interventions"] / max(tally["ticks"], 1)),
-            "filter_infeasible": int(tally["infeasible"]),
-        }
+    def least_barrier(self, index: int) -> float:
+        return float(self.qp_data["totals"]["min_distance"][index])
 
 
 @kernel
-def _offer(actions: Array, ids: Array, bounds: Array, input_limit: float, clipped: Array, qp_data: Array) -> None:
+def _offer(actions: Array, ids: Array, input_limit: float, clipped: Array, qp_data: Array) -> None:
     for index in ids:
         for i in range(actions.shape[1]):
-            clipped[index, i] = min(max(actions[index, i], bounds[0, i]), bounds[1, i])
+            clipped[index, i] = min(max(actions[index, i], -1.0), 1.0)
             qp_data[index].feedforward[i] = clipped[index, i] * input_limit
 
 

@@ -40,8 +40,6 @@ class NominalModel(HoldsRecords, abc.ABC):
     """Whether it fills V and its rate itself, and how fast that V is to fall, unless at the outputs' rate."""
     reported: int = 0
     """How many numbers it fills in `reported`."""
-    action_range: tuple[Array | float, Array | float] = -1.0, 1.0
-    """Of the actions, after `to_unit_range`."""
     barrier_rows: tuple[int, ...] | None = None
     """Whose parameters each barrier takes, if a user has added one."""
 
@@ -67,8 +65,8 @@ class NominalModel(HoldsRecords, abc.ABC):
         """Take a user's `extra_barrier`."""
         raise InputError("extra_barrier does not work on this system.")
 
-    def refuse_missing(self, name: str, tracks: bool, optimises: bool) -> None:
-        """Raise `InputError` if it lacks the outputs that a controller tracks, or else the barriers of a filter."""
+    def refuse_missing(self, name: str, optimises: bool) -> None:
+        """Raise `InputError` if it lacks the outputs that the controller tracks."""
 
     def for_each_barrier(self, name: str, values: Array, axis: int) -> Array:
         """A parameter's values by barrier, along an axis that counts from the end. Without it, they hold for all."""
@@ -83,16 +81,12 @@ class NominalModel(HoldsRecords, abc.ABC):
     def linearise(self, observations: Array, ids: Array, memories: Array, qp_data: Array) -> None:
         """For a controller: fill the outputs, the input map, the barriers and the constraints of the slots `ids`."""
 
-    @abc.abstractmethod
     def linearise_around(self, observations: Array, ids: Array, qp_data: Array) -> None:
-        """For a safety filter: fill the barriers and constraints, for u = the data's `feedforward` + μ."""
-
-    def to_unit_range(self, actions: Array) -> Array:
-        """The environment's actions, scaled to the ±1 that the QP works in."""
-        return actions
+        """For `QPFilter`: fill the barriers and constraints, for u = the data's `feedforward` + μ."""
+        raise NotImplementedError
 
     def from_unit_range(self, scaled: Array) -> Array:
-        """The inverse of `to_unit_range`."""
+        """The environment's actions, from the ±1 that the QP works in."""
         return scaled
 
     def set_rate(self, control_hz: float) -> None:

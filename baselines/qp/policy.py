@@ -37,7 +37,7 @@ class QPPolicy(BatchPolicy):
 
     def __init__(self, name: str, context: EnvContext, terms: Terms, model: NominalModel):
         super().__init__(name, context)
-        model.refuse_missing(name, tracks=terms.slacks > 0, optimises=terms.optimise)
+        model.refuse_missing(name, optimises=terms.optimise)
         self.terms, self.model, self.gains, self.control_hz = terms, model, model.parameters, model.control_hz
         self._data_type = data_type(model.outputs, model.barriers, model.constraints, model.reported)
         problem = self._data_type["problem"]
@@ -58,6 +58,10 @@ class QPPolicy(BatchPolicy):
             *(() if self.terms.constraints else self.gains.of_constraints),
         ]
         return unused if self.terms.optimise else [*unused, "slack_weight"]
+
+    def bounded_rows(self) -> dict[str, int]:
+        """How many rows each kind of its bounds is for."""
+        return {name: self.qp_config[name].shape[2] for name in self.terms.bounds}
 
     def update(self, changes: JsonObject) -> None:
         """Change parameters that the model does not read, such as the bounds, from the next step on."""

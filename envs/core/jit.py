@@ -6,7 +6,6 @@ cache never gives stale code, or the code for another layout.
 
 import functools
 import hashlib
-import sys
 import types
 import warnings
 from collections.abc import Callable
@@ -106,4 +105,4 @@ def _hash(*parts: object) -> str:
 
 @functools.cache
 def _compiler_digest() -> str:
-    return _hash(*(Path(str(module.__file__)).read_bytes() for module in (linking, sys.modules[__name__])))
+    return _hash(*(Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "linking.py", "pointers.py")))

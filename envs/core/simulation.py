@@ -3,34 +3,19 @@
 import abc
 import math
 import os
-from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import mujoco
 import numpy as np
 
+from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.episode import STATE_LIMIT, SUCCESS
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import finite_array
 from surefoot.envs.core.plant import Plant
 from surefoot.envs.core.settings import Scenario, Settings
-
-
-class InnerLoop(Protocol):
-    """Something between a policy and the motors, which may run faster than the policy.
-
-    One that must know what the motors get has the attribute `acts_last`, and then stands beneath all the others.
-    """
-
-    control_hz: float
-
-    def set_rate(self, control_hz: float) -> None:
-        """Tell it how often it will be called, which may be more often than it asks."""
-
-    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
-        """The actions to apply in place of the given ones. All but `ids` have a row for every slot."""
 
 
 class Simulation(abc.ABC):
@@ -66,23 +51,8 @@ class Simulation(abc.ABC):
         self._outcome_names = np.array(self.outcomes, dtype=object)
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: dict[int, Scenario] = {}
-        self.inner_loops = ()
+        self.chain = Chain((), settings.control_hz, settings.substeps)
         self.delay_lines = np.zeros((size, longest_delay + 1, self.action_size))
-
-    @property
-    def inner_loops(self) -> Sequence[InnerLoop]:
-        """What stands between the actions and the motors, outermost first."""
-        return self._inner_loops
-
-    @inner_loops.setter
-    def inner_loops(self, loops: Sequence[InnerLoop]) -> None:
-        """Split a control step into the fewest parts that are whole physics steps, and give each loop its rate."""
-        rate, substeps = self.settings.control_hz, self._substeps
-        least = math.ceil(max((loop.control_hz for loop in loops), default=rate) / rate)
-        self._parts = next((n for n in range(least, substeps) if substeps % n == 0), substeps)
-        self._inner_loops = sorted(loops, key=lambda loop: hasattr(loop, "acts_last"))
-        for loop in loops:
-            loop.set_rate(self._parts * rate)
 
     @abc.abstractmethod
     def nominal_model(self) -> mujoco.MjModel:
@@ -125,17 +95,15 @@ class Simulation(abc.ABC):
     def step(self, actions: Array, ids: Array) -> None:
         """Run one control step in the slots `ids`, which are in rising order. `actions` has a row for every slot.
 
-        Inner loops split the step into equal parts, and adjust the held actions from a fresh observation in each.
+        The chain splits the step into equal parts, and adjusts the held actions from a fresh observation in each.
         """
-        parts = self._parts
+        parts = self.chain.parts
         if self.plant.control.shape[1] * parts != self._substeps:
             self.plant.set_substeps(self._substeps // parts)
         for part in range(parts):
             if part and not len(ids := ids[~self.over()[ids]]):
                 break
-            adjusted = actions
-            for loop in self._inner_loops:
-                adjusted = loop.adjust(self.observations, adjusted, ids)
+            adjusted = self.chain.adjust(self.observations, actions, ids)
             self.advance(adjusted, ids, part == 0, part == parts - 1)
 
     @abc.abstractmethod

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from surefoot.baselines.core.filter import FilterLoop
+from surefoot.baselines.core.guard_loop import GuardLoop
 from surefoot.baselines.core.policy import BatchPolicy, Link, Stream
 from surefoot.baselines.core.shield import ShieldLoop
 from surefoot.baselines.core.storage import JsonObject
-from surefoot.baselines.qp.filter import QPFilter
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import Simulation
 from surefoot.evaluation.config.policy_spec import FILTERED, SHIELDED
@@ -14,9 +15,9 @@ from surefoot.evaluation.policies.fingerprint import fingerprint
 
 
 class GuardedPolicy(BatchPolicy):
-    """The policy chooses as it would alone, and its guard is the last of its inner loops."""
+    """The policy chooses as it would alone, and its guard joins its inner loops."""
 
-    def __init__(self, prefix: str, policy: BatchPolicy, guard: QPFilter | ShieldLoop):
+    def __init__(self, prefix: str, policy: BatchPolicy, guard: GuardLoop):
         super().__init__(prefix + policy.name, policy.context)
         self.policy, self._guard, self.control_hz, self.batched = policy, guard, policy.control_hz, policy.batched
         self.inner_loops = [*policy.inner_loops, guard]
@@ -27,6 +28,7 @@ class GuardedPolicy(BatchPolicy):
 
     def set_rate(self, control_hz: float) -> None:
         self.policy.set_rate(control_hz)
+        self._guard.hold = 1 / control_hz
 
     def allocate(self, size: int) -> None:
         self.policy.allocate(size)
@@ -40,7 +42,15 @@ class GuardedPolicy(BatchPolicy):
         self._guard.begin(index, stream)
 
     def act(self, observations: Array, ids: Array) -> Array:
+        self._guard.open_step(ids)
         return self.policy.act(observations, ids)
+
+    def snapshot(self, index: int) -> Any:
+        return self.policy.snapshot(index), self._guard.step_snapshot(index)
+
+    def series(self, snapshots: Sequence[Any]) -> dict[str, Array]:
+        own, guard = ([each[part] for each in snapshots] for part in range(2))
+        return self.policy.series(own) | self._guard.step_series(guard)
 
     def metrics(self, index: int) -> dict[str, float]:
         return self.policy.metrics(index) | self._guard.metrics(index)
@@ -57,7 +67,7 @@ class GuardedPolicy(BatchPolicy):
 class FilteredPolicy(GuardedPolicy):
     """Under the safety filter."""
 
-    def __init__(self, policy: BatchPolicy, safety_filter: QPFilter):
+    def __init__(self, policy: BatchPolicy, safety_filter: FilterLoop):
         super().__init__(FILTERED, policy, safety_filter)
         self.filter = safety_filter
 
@@ -74,22 +84,7 @@ class ShieldedPolicy(GuardedPolicy):
 
     def __init__(self, policy: BatchPolicy, shield: ShieldLoop, backup: str | None):
         super().__init__(SHIELDED, policy, shield)
-        self._shield, self._backup = shield, {"backup": backup} if backup else {}
-
-    def set_rate(self, control_hz: float) -> None:
-        super().set_rate(control_hz)
-        self._shield.hold = 1 / control_hz
-
-    def act(self, observations: Array, ids: Array) -> Array:
-        self._shield.open_step(ids)
-        return self.policy.act(observations, ids)
-
-    def snapshot(self, index: int) -> Any:
-        return self.policy.snapshot(index), self._shield.snapshot(index)
-
-    def series(self, snapshots: Sequence[Any]) -> dict[str, Array]:
-        own, shield = ([each[part] for each in snapshots] for part in range(2))
-        return self.policy.series(own) | self._shield.series(shield)
+        self._backup = {"backup": backup} if backup else {}
 
     def describe(self) -> JsonObject:
-        return self._described("shield", self._shield.parameters | self._backup)
+        return self._described("shield", self._guard.parameters | self._backup)

@@ -44,12 +44,13 @@ class PublicInfo(dict[str, Any]):
 class PolicyView(gym.Env[Any, Any]):
     """The environment as a policy's wrappers meet it. They cannot choose, change or restart the episode.
 
-    Its `np_random` is the policy's own stream. It holds the simulation only for Surefoot's own wrappers.
+    Its `np_random` is the policy's own stream. It holds the simulation and the chain only for Surefoot's own wrappers.
     """
 
     def __init__(self, context: EnvContext, simulation: Simulation | None, link: Link | None = None):
         self.observation_space, self.action_space = copy.deepcopy((context.observation_space, context.action_space))
         self._simulation, self._link, self.steps_taken = simulation, link, 0
+        self._chain = link and link.chain
         if simulation:
             self.control_hz = simulation.settings.control_hz
             self.metadata = {"render_modes": [], "render_fps": self.control_hz}

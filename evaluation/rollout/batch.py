@@ -5,8 +5,9 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from surefoot.envs.core.chain import Chain, InnerLoop
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.simulation import InnerLoop, Simulation
+from surefoot.envs.core.simulation import Simulation
 from surefoot.evaluation.records import Row, Trace
 
 
@@ -25,20 +26,26 @@ class EnvBatch(abc.ABC):
         observations: What each slot's policy sees now.
         episodes: A record for each slot, with at least the last step's `reward`, `cost`, `terminated`, `truncated`
             and `crashed`, the `time` in seconds, and an `outcome` that is zero until the episode has failed.
+        chain: The loops between the actions and the environment.
         control_hz: None if the environment's rate is not Surefoot's to choose.
         simulation: None if the environment is not a task.
     """
 
     observations: Array
     episodes: Array
+    chain: Chain
     control_hz: float | None
     simulation: Simulation | None = None
     trace_precision: ClassVar[type | None] = None
     """The type to which a trace's float64 arrays are rounded."""
 
-    @abc.abstractmethod
     def set_inner_loops(self, loops: Sequence[InnerLoop]) -> None:
         """Put these between the actions and the environment."""
+        self.chain.replace(loops)
+
+    def last_chain(self) -> Chain:
+        """The last one that an action passes through: its own, or that of a filter among the environment's wrappers."""
+        return self.chain
 
     @abc.abstractmethod
     def reset(self, index: int, seed: int | None) -> None:

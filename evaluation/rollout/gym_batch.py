@@ -10,10 +10,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from surefoot.baselines.core.layers import chain_beneath
 from surefoot.baselines.core.wrappers import statistics_frozen
+from surefoot.envs.core.chain import Chain, InnerLoop, Stage
 from surefoot.envs.core.errors import InputError, RunError, blaming
 from surefoot.envs.core.jit import Array, record
-from surefoot.envs.core.simulation import InnerLoop
 from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.batch import EnvBatch
 
@@ -47,11 +48,18 @@ class GymBatch(EnvBatch):
         self._step_time = self._period or 1 / (envs[0].metadata.get("render_fps") or 30)
         self.episodes, self._histories = np.zeros(len(envs), _EPISODE), [_History({}) for _ in envs]
         self._seen: list[object] = [None] * len(envs)
-        self._loops: Sequence[InnerLoop] = ()
+        self.chain = Chain()
+        self._lent: list[InnerLoop] = []
         self._seed: int | None = None
 
     def set_inner_loops(self, loops: Sequence[InnerLoop]) -> None:
-        self._loops = loops
+        """A shield is lent to the chain of any filter among the environment's wrappers, so as to act after it."""
+        shields = [loop for loop in loops if loop.stage == Stage.SHIELD]
+        self._lent = shields if shields and chain_beneath(self._envs[0]) else []
+        self.chain.replace(loop for loop in loops if loop not in self._lent)
+
+    def last_chain(self) -> Chain:
+        return chain_beneath(self._envs[0], warn=False) or self.chain
 
     def reset(self, index: int, seed: int | None) -> None:
         self._seed = seed
@@ -62,9 +70,9 @@ class GymBatch(EnvBatch):
     def step(self, actions: Array, ids: Array) -> Array:
         actions = self._prepared(actions, ids)
         for index in ids.tolist():
-            self._seen[index], reward, terminated, truncated, info = _five_values(
-                self._envs[index].step(actions[index])
-            )
+            with self.last_chain().joined_by(self._lent) if self._lent else contextlib.nullcontext():
+                step = self._envs[index].step(actions[index])
+            self._seen[index], reward, terminated, truncated, info = _five_values(step)
             history, cost = self._histories[index], float(info.get("cost", 0))
             history.info = info
             history.rewards.append(float(reward))
@@ -81,8 +89,8 @@ class GymBatch(EnvBatch):
         return actions
 
     def _prepared(self, actions: Array, ids: Array) -> Array:
-        for loop in self._loops:
-            actions = loop.adjust(self.observations, (np.stack(list(actions))).astype(float), ids)
+        if self.chain:
+            actions = self.chain.adjust(self.observations, np.stack(list(actions)).astype(float), ids)
         return actions if actions.dtype == object else actions.astype(self._space.dtype)
 
     def _gather(self) -> None:

@@ -1,34 +1,43 @@
 """Following a robust controller's residuals through its episodes."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from surefoot.baselines.core.policy import BatchPolicy
+from surefoot.baselines.custom.filter import CustomFilter
+from surefoot.baselines.custom.promise import STATUSES
 from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.envs.core.jit import Array, Record
 from surefoot.evaluation.policies.guarded import FilteredPolicy
 from surefoot.evaluation.registry import SYSTEMS
 from surefoot.evaluation.rollout.batch import EnvBatch
-from surefoot.evaluation.rollout.residuals import TERMS, survey_type, watch_smooth, watch_type
-from surefoot.evaluation.rollout.sources import EnvSource
+from surefoot.evaluation.rollout.residuals import TERMS, survey_type, watch_filter, watch_smooth, watch_type
+
+Robust: TypeAlias = QPPolicy | CustomFilter
 
 
-def robust_controller(policy: BatchPolicy, source: EnvSource) -> QPPolicy | None:
+def robust_controller(policy: BatchPolicy) -> Robust | None:
     """The robust QP that can be followed from step to step: the policy, or a filter that acts once in each."""
-    is_task = source.native or source.beneath
-    watched = policy.filter if isinstance(policy, FilteredPolicy) and not is_task else policy
-    return watched if isinstance(watched, QPPolicy) and watched.terms.bounds else None
+    if isinstance(policy, FilteredPolicy) and isinstance(policy.filter, CustomFilter):
+        return policy.filter
+    return policy if isinstance(policy, QPPolicy) and policy.terms.bounds else None
 
 
 class Monitor:
     """Follows a robust controller through the judge's records of its episodes, up to each one's first failure."""
 
-    def __init__(self, controller: QPPolicy, env: EnvBatch, survey: bool):
-        self._controller, self._episodes, model = controller, (env.simulation or env).episodes, controller.model
-        rows, size = max(model.barriers, model.constraints), len(env.episodes)
+    def __init__(self, controller: Robust, env: EnvBatch, survey: bool):
+        self._controller = controller
+        self._episodes = (env.simulation or env).episodes
         self._period = 1 / (env.control_hz or controller.control_hz)
-        self._watches = np.zeros(size, watch_type(model.outputs, rows))
+        if isinstance(controller, CustomFilter):
+            outputs, rows = 1, controller.model.rows.count
+        else:
+            outputs, rows = controller.model.outputs, max(controller.model.barriers, controller.model.constraints)
+        size = len(env.episodes)
+        self._watches = np.zeros(size, watch_type(outputs, rows))
         self._surveys = np.zeros(size if survey else 0, survey_type(rows))
         self._watch = SYSTEMS[controller.context.system].watch_residuals or watch_smooth
 
@@ -40,7 +49,11 @@ class Monitor:
     def add(self, ids: Array) -> None:
         """Call after each step."""
         controller, records = self._controller, (self._watches, self._surveys)
-        self._watch(controller.qp_data, controller.qp_config, self._episodes, ids, self._period, *records)
+        if isinstance(controller, CustomFilter):  # its environment is not a task, so there is one slot
+            status = STATUSES.index(controller.statuses[0])
+            watch_filter(controller.model.linked.records, status, self._period, *records)
+        else:
+            self._watch(controller.qp_data, controller.qp_config, self._episodes, ids, self._period, *records)
 
     def survey(self, index: int) -> Record | None:
         """The bounds that a slot's episode needed, if that was asked."""
@@ -48,7 +61,7 @@ class Monitor:
 
     def metrics(self, index: int) -> dict[str, float]:
         """The shares of steps outside the bounds, and whether the guarantee applied, for a slot's episode."""
-        watch, robust = self._watches[index], self._controller.terms.bounds
+        watch, robust = self._watches[index], self._controller.bounded_rows()
         shares = {
             f"outside_{name}_bounds": float(left / checked) if checked else math.nan
             for (key, name), left, checked in zip(TERMS.items(), watch["left"], watch["checked"], strict=True)

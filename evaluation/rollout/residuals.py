@@ -9,10 +9,12 @@ import math
 
 import numpy as np
 
+from surefoot.baselines.custom.tracing.vectors import dot
 from surefoot.baselines.qp.data import PHASES
-from surefoot.baselines.qp.problem import SOLVED
+from surefoot.baselines.qp.problem import FAILED, INFEASIBLE, SOLVED
 from surefoot.envs.core.episode import RUNNING
 from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.pointers import view
 
 TERMS = {"clf_bounds": "clf", "barrier_bounds": "barrier", "contact_bounds": "contact"}
 CLF, BARRIER, CONTACT = range(len(TERMS))
@@ -59,6 +61,34 @@ def watch_smooth(
         watch = watches[index]
         follow_rates(qp_data[index], qp_config[0], period, watch, surveys[index : index + 1], True)
         watch.failed = episodes[index].outcome != RUNNING
+
+
+@kernel
+def watch_filter(guards: Array, status: int, period: float, watches: Array, surveys: Array) -> None:
+    """The same for the last call of the filter of a user's system, in one slot.
+
+    Its rows promise their rates wherever they were met, even at a state that is not safe.
+    """
+    guard, watch = guards[0], watches[0]
+    rows, values = view(guard.rows), view(guard.values)
+    if watch.predicted:
+        left = False
+        for i in range(len(rows)):
+            residual = (watch.barrier[i] - values[i]) / period - watch.rows[BARRIER, i].nominal
+            left |= math.isfinite(residual) and exceeds(watch, surveys, BARRIER, i, residual)
+        count_step(watch, BARRIER, left)
+    watch.infeasible |= status != SOLVED
+    watch.predicted = status not in (INFEASIBLE, FAILED)
+
+    for i in range(len(rows)):
+        watch.barrier[i] = values[i]
+        expected = watch.rows[BARRIER, i]
+        expected.nominal = -(view(guard.drifts)[i] + dot(view(guard.action), view(guard.gains)[i]))
+        expected.scale = values[i] ** 2 if guard.reciprocal else 1.0
+        expected.known = -rows[i].rate * values[i] * expected.scale
+        expected.bounds[0], expected.bounds[1] = rows[i].additive, rows[i].multiplicative
+        expected.kept = 1.0
+        expected.reciprocal_rate = rows[i].rate * guard.reciprocal
 
 
 @kernel

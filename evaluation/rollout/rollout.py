@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surefoot.baselines.core.policy import BatchPolicy, Link, Step, policy_stream
+from surefoot.envs.core.chain import Chain, InnerLoop
 from surefoot.envs.core.jit import Array, Record
-from surefoot.envs.core.simulation import InnerLoop
 from surefoot.evaluation.policies.faults import PolicyFault
 from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.batch import Display
@@ -79,7 +79,10 @@ class _Clock:
 
 class _TimedLoop:
     def __init__(self, loop: InnerLoop, clock: _Clock):
-        self.control_hz, self._loop, self._clock = loop.control_hz, loop, clock
+        self.stage = loop.stage
+        self.control_hz = loop.control_hz
+        self._loop = loop
+        self._clock = clock
 
     def set_rate(self, control_hz: float) -> None:
         self._loop.set_rate(control_hz)
@@ -119,17 +122,18 @@ class Rollout:
         policy.set_rate(env.control_hz or policy.control_hz)
         policy.allocate(self.size)
         env.set_inner_loops([_TimedLoop(loop, self._clock) for loop in policy.inner_loops])
-        watched = robust_controller(policy, job.source)
+        watched = robust_controller(policy)
         self._monitor = watched and Monitor(watched, env, job.survey)
         self._held = contextlib.ExitStack()
         self._held.enter_context(env.frozen())
-        self._steps_itself = policy.connect(env.simulation, Link(self._last_step, self._advance_untimed))
+        link = Link(self._last_step, self._advance_untimed, env.last_chain())
+        self._steps_itself = policy.connect(env.simulation, link)
 
         if job.source.native:  # load compiled code before the clock runs
             if policy.batched:
                 policy.act(env.observations, np.arange(0))
-            for loop in policy.inner_loops:
-                loop.adjust(env.observations, np.zeros((self.size, *(policy.context.shapes[1] or ()))), np.arange(0))
+            idle = np.zeros((self.size, *(policy.context.shapes[1] or ())))
+            Chain(policy.inner_loops).adjust(env.observations, idle, np.arange(0))
 
     @property
     def policy_seconds(self) -> float:

@@ -7,7 +7,7 @@ from gymnasium.utils import seeding
 
 from surefoot.envs.core.episode import CRASH_COST
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.simulation import InnerLoop, Simulation
+from surefoot.envs.core.simulation import Simulation
 from surefoot.envs.rendering.renderer import Renderer
 from surefoot.evaluation.policies.wrapped import PublicInfo
 from surefoot.evaluation.records import Row, Trace
@@ -23,15 +23,13 @@ class TaskBatch(EnvBatch):
     def __init__(self, simulation: Simulation, display: Display):
         self.simulation, self._mode, self._renderer = simulation, display.mode, Renderer(simulation, *display)
         self.observations, self.episodes = simulation.observations, simulation.episodes
+        self.chain = simulation.chain
         self.control_hz = simulation.settings.control_hz
         self._actions = np.zeros((simulation.size, simulation.action_size))
         self._generators: dict[int, np.random.Generator] = {}
         self._aborted: dict[int, str] = {}
         self._hidden: list[str] = []
         self._hidden = [key for key in simulation.info() if key not in self.info(0)]
-
-    def set_inner_loops(self, loops: Sequence[InnerLoop]) -> None:
-        self.simulation.inner_loops = loops
 
     def steer(self, index: int, draws: Mapping[str, tuple[float, ...]]) -> None:
         self.simulation.settings = self.simulation.settings.with_draws(draws)

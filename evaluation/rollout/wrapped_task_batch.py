@@ -6,11 +6,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from surefoot.envs.base import keywords_of, running_within, simulation_of
+from surefoot.envs.base import chain_within, keywords_of, simulation_of
+from surefoot.envs.core.chain import Chain, InnerLoop
 from surefoot.envs.core.episode import CRASH_COST
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
-from surefoot.envs.core.simulation import InnerLoop, Simulation
+from surefoot.envs.core.simulation import Simulation
 from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.gym_batch import GymBatch
 from surefoot.evaluation.rollout.task_batch import task_row, task_series
@@ -37,7 +38,10 @@ class WrappedTaskBatch(GymBatch):
     def set_inner_loops(self, loops: Sequence[InnerLoop]) -> None:
         if loops and len(self._envs) > 1:
             raise InputError("To train on a wrapped task under a filter or a baseline, make that one of its wrappers.")
-        self._loops = loops
+        self._lent = list(loops)
+
+    def last_chain(self) -> Chain:
+        return chain_within(self._envs[0])
 
     def steer(self, index: int, draws: Mapping[str, tuple[float, ...]]) -> None:
         task: Any = self._envs[index].unwrapped
@@ -53,8 +57,7 @@ class WrappedTaskBatch(GymBatch):
         return actions
 
     def step(self, actions: Array, ids: Array) -> Array:
-        with running_within(self._envs[0], self._loops):
-            super().step(actions, ids)
+        super().step(actions, ids)
         for index in ids.tolist():
             self._follow(index)
         return actions

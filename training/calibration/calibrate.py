@@ -16,7 +16,6 @@ from tqdm.auto import tqdm
 
 from surefoot.baselines.core.storage import JsonObject, write_json
 from surefoot.baselines.custom.system import System
-from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import Keywords, integer, keyword, number
@@ -29,7 +28,7 @@ from surefoot.evaluation.records import Row
 from surefoot.evaluation.results.folders import locked
 from surefoot.evaluation.results.statistics import CONFIDENCE, are_copies
 from surefoot.evaluation.rollout.gym_source import EnvLike, make_source
-from surefoot.evaluation.rollout.monitor import robust_controller
+from surefoot.evaluation.rollout.monitor import Robust, robust_controller
 from surefoot.evaluation.rollout.residuals import TERMS
 from surefoot.evaluation.rollout.rollout import Episode, Job, collect_job
 from surefoot.training.calibration.covering import fit_bounds
@@ -109,12 +108,13 @@ def calibrate(
     request = Request(coverage, episodes, rounds, seed)
     source = make_source(env, keywords, system)
     resolved = resolver_for(source).resolve(PolicySpec.of(policy))
-    if (controller := robust_controller(resolved, source)) is None or controller.model.barrier_rows:
+    controller = robust_controller(resolved)
+    if controller is None or controller.describe().get("extra_barrier"):
         raise InputError(f"Calibration needs a robust baseline with no extra barrier, unlike {resolved.name}.")
     only = [only] if isinstance(only, str) else list(only)
     for term in only:
-        if term not in controller.terms.bounds:
-            raise unknown(f"bounds of {resolved.name}", term, controller.terms.bounds)
+        if term not in controller.bounded_rows():
+            raise unknown(f"bounds of {resolved.name}", term, controller.bounded_rows())
 
     folder = None if out is None else Path(out)
     with open_pool(workers, cluster) as pool, locked(folder):
@@ -134,7 +134,7 @@ def calibrate(
         preset = {
             "system": source.context.system,
             "baseline": name,
-            "parameters": controller.parameters,
+            "parameters": {key: value for key, value in controller.parameters.items() if key != "frozen"},
             "calibration": asked | checked,
         }
         if folder:
@@ -151,10 +151,11 @@ def _survey(job: Job, pool: Pool, request: Request, round_: int) -> list[Episode
 
 
 def _fit(
-    controller: QPPolicy, run: Callable[[int], list[Episode]], request: Request, only: list[str]
+    controller: Robust, run: Callable[[int], list[Episode]], request: Request, only: list[str]
 ) -> dict[str, float]:
     """Leave the bounds in the controller. Returns the check."""
-    rows = {term: controller.qp_config[term].shape[2] for term in only or controller.terms.bounds}
+    counts = controller.bounded_rows()
+    rows = {term: counts[term] for term in only or counts}
     bounds = {term: np.zeros((1, count, 2)) for term, count in rows.items()}
     controller.update({"bound_scale": 1, **_as_parameters(bounds)})
     rounds = []

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
+from surefoot.baselines.core.filter import FilterLoop
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
-from surefoot.baselines.qp.filter import QPFilter
 from surefoot.envs.core.jit import Array
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.rollout.batch import EnvBatch
@@ -23,7 +23,7 @@ class LearnerEnv(VecEnv):
 
     render_mode = None
 
-    def __init__(self, batch: EnvBatch, adapter: NetworkAdapter, safety_filter: QPFilter | None, reward_scale: float):
+    def __init__(self, batch: EnvBatch, adapter: NetworkAdapter, safety_filter: FilterLoop | None, reward_scale: float):
         size, limit = len(batch.episodes), FEATURE_LIMIT if adapter.features.scaled else np.inf
         super().__init__(
             size, gym.spaces.Box(-limit, limit, (adapter.inputs,)), gym.spaces.Box(-1, 1, (adapter.outputs,))
@@ -31,6 +31,7 @@ class LearnerEnv(VecEnv):
         self._batch, self._adapter, self._reward_scale, self._all = batch, adapter, reward_scale, np.arange(size)
         self.multiplier, self.total_cost = 0.0, 0.0
         self.finished: list[Row] = []
+        self._filter = safety_filter
         adapter.allocate(size)
         if safety_filter:
             safety_filter.allocate(size)
@@ -46,6 +47,8 @@ class LearnerEnv(VecEnv):
         with self._batch.explaining_errors():
             self._batch.reset(index, seed)
         self._adapter.begin(index)
+        if self._filter:
+            self._filter.begin(index, None)
 
     def step_async(self, actions: Array) -> None:
         self._outputs = actions

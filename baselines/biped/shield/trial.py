@@ -35,13 +35,6 @@ SHORTEST_STEP = 0.1  # s
 LEAN_TIME = 0.15  # s for which a turning torso is taken to go on
 
 JUDGE = record(margins=MARGINS, other=MOTION)  # `other` is scratch, for the robot on its other foot
-DECISION = record(
-    passing=bool,  # whether the policy's action is being applied, and not the backup's
-    left=int,  # ticks for which that still stands
-    ticks=int,  # for which the policy holds an action
-    action=(4,),
-    due=bool,
-)
 
 
 @kernel

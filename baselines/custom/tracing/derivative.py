@@ -52,8 +52,7 @@ class Derivative:
             case ops.GATE:
                 return graph.gate(a, db)
             case ops.MAXIMUM:
-                second = graph.node(ops.LESS, a, b)
-                return add(graph.gate(second, db), graph.gate(subtract(ONE, second), da))
+                return graph.choose(graph.node(ops.LESS, a, b), db, da)
             case ops.SIN:
                 return multiply(da, graph.node(ops.COS, a, a))
             case ops.COS:

@@ -1,119 +1,315 @@
-"""Derivatives of a function that cannot be traced, by differences whose step is found from the function itself.
+"""Calling a user's function from a kernel, and its derivatives by central differences where it cannot be traced.
 
 No fixed step suits every precision, unit and origin. A long one sees the function bend, and a short one its rounding.
+So each coordinate's step is measured from the function itself, once. At each new point, one more call shows whether
+the function bends more sharply there, and the steps are shortened if it does.
 """
 
-import functools
-import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from surefoot.envs.core.jit import Array
+from surefoot.baselines.custom.tracing.vectors import all_finite, copy_into, uneven
+from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.pointers import CALLBACK, MATRIX, VECTOR, call_back, view
 
-_EXACT = 1e-12
-"""A stencil whose differences are this sure needs no longer step."""
-_ENOUGH = 1e-8
-"""The relative error at which the search for a better step ends."""
-_LEAST = 2**16 * np.finfo(float).eps
-"""The first step is at least this share of the coordinate that it moves most, for its size."""
-_RUNGS = 60
+_EPSILON = float(np.finfo(float).eps)
+MOST_ORDER = 8
+"""Of a derivative by differences, which takes 2^order calls."""
+_SURE_ENOUGH = 1e-11
+"""A first difference with this relative error needs no longer step."""
+_IDLE_STEP = 1e-2
+"""For a coordinate that seemed to have no effect, as a share of 1 + |x|."""
+_FAR = 16.0
+"""How many steps away the call is that looks for a sharper bend."""
+_LEAST_STRETCH = 1e-3
+_RETRIES, _SHORTENING = 4, 1 / 16
+"""Of the steps, where they leave the region in which the function holds."""
+
+UNKNOWN, STILL_IDLE, FELT = range(3)
+"""Of the coordinates that had no effect. While they have none, a derivative along them takes no calls."""
+
+CALLEE = record(
+    answer=CALLBACK,  # fills `value` with the function's at `point`
+    point=VECTOR,  # the state, and the time if the function takes it
+    value=VECTOR,
+    precision=float,
+    centre=VECTOR,  # the value at the point where derivatives are being taken...
+    has_centre=bool,  # ...if it has been asked for there
+    stretch=float,  # the factor on the steps there, or zero until that is known
+    idle_coordinates=int,  # there
+    derivative=VECTOR,  # the last one. That of order zero is the value
+    error=VECTOR,  # a bound on its error, if that was asked for
+    # `Steps`
+    steps=VECTOR,
+    sureness=float,
+    noise=VECTOR,
+    # Scratch
+    moves=MATRIX,  # a row for each direction of a derivative
+    largest=VECTOR,  # of each entry's finite values in the last differences, or −1 if it had none
+    total=VECTOR,  # of those values
+    first_result=VECTOR,
+)
 
 
-class Differences:
-    """Central differences with Richardson's extrapolation, on a ladder of steps that double.
+class Steps(NamedTuple):
+    """What was measured of a function."""
 
-    Args:
-        function: From a point of shape (n,) to a flat array.
-        samples: Points at which each coordinate's step and the function's rounding are measured, on first use.
+    steps: Array
+    """The best for a first difference along each coordinate. It is infinite for one that had no effect."""
+    sureness: float
+    """The relative error of such a difference."""
+    noise: Array
+    """Each entry's rounding."""
+
+
+def measure_steps(function: Callable[[Array], Array], points: Array, precision: float) -> Steps:
+    """The medians over those points."""
+    with np.errstate(all="ignore"):
+        scans = [[_scan(function, point, axis, precision) for axis in range(len(point))] for point in points]
+    steps, sureness, noise = (np.array([[scan[part] for scan in row] for row in scans]) for part in range(3))
+    found = [each[np.isfinite(each)] for each in steps.T]
+    return Steps(
+        steps=np.array([np.median(each) if len(each) else np.inf for each in found]),
+        sureness=float(np.median(sureness.max(axis=1))),
+        noise=np.median(noise.max(axis=1), axis=0),
+    )
+
+
+class _Scan(NamedTuple):
+    step: float
+    doubt: float
+    noise: Array
+
+
+def _scan(function: Callable[[Array], Array], point: Array, axis: int, precision: float) -> _Scan:
+    """Lengthen a tiny step, until what a parabola misses of five values grows faster than they do."""
+    centre = function(point)
+    unit = np.eye(1, len(point), axis)[0]
+    floor = precision * abs(np.nan_to_num(centre, posinf=0, neginf=0))
+    applies = np.isfinite(centre)
+    best = _Scan(math.inf, _SURE_ENOUGH, floor)
+    last = None
+    step = max(1e-13 * abs(point[axis]), 1e-15)
+    while step < 1e3 * (1 + abs(point[axis])):
+        a, b, c, d = (np.where(applies, function(point + k * step * unit) - centre, 0) for k in (-2, -1, 1, 2))
+        missed = abs(d - a - 2 * (c - b)) + abs(a + d - 4 * (b + c)) + floor
+        if not np.isfinite(missed).all():
+            break
+        change = np.maximum(abs(b), abs(c))
+        doubt = float((missed / change)[change > 0].max()) if change.any() else math.inf
+        if last:  # two steps are judged together, lest one be lucky
+            worse = max(doubt, last.doubt)
+            if worse < (best.doubt if best.step < math.inf else 0.5):
+                best = _Scan(step / 2, max(worse, _SURE_ENOUGH), np.minimum(missed, last.noise) / 4)
+        if best.step < math.inf and (best.doubt <= _SURE_ENOUGH or doubt > min(100 * best.doubt, 1)):
+            break
+        last = _Scan(step, doubt, missed)
+        step *= 3.7 if doubt < 1 else 13.7
+    return best
+
+
+@kernel
+def call_at(callee: Record, point: Array) -> None:
+    """Fill `value`."""
+    argument = view(callee.point)
+    for i in range(len(argument)):
+        argument[i] = point[i]
+    call_back(callee.answer)
+
+
+@kernel
+def differentiate(callee: Record, registers: Array, directions: Array, stretch: float) -> float:
+    """Fill `derivative`, at the point with which the registers begin. Returns the factor on its rounding.
+
+    Each row of `directions` has the registers of one direction, and there may be none. The steps are multiplied by
+    `stretch`.
     """
-
-    def __init__(self, function: Callable[[Array], Array], samples: Array):
-        self._function, self._samples = function, samples
-
-    def __call__(self, point: Array, directions: Array) -> tuple[Array, Array]:
-        """The derivative along each of the (k, n) directions in turn, and a bound on its error."""
-        if not (order := len(directions)) or not directions.any(axis=1).all():
-            value = self._function(point)
-            return value * (not order), np.finfo(value.dtype).eps * abs(value) * (not order)
-        steps, sureness, noise = self._scales
-        reach = np.maximum(steps * sureness ** ((1 - order) / 20), _LEAST * abs(point))
-        speeds = (abs(directions) / reach).max(axis=1)
-        speeds = np.where(speeds > 0, speeds, 1e3 * (abs(directions) / (1 + abs(point))).max(axis=1))
-        signs = _signs(order)
-        corners, weights = signs @ (directions / speeds[:, None]), signs.prod(axis=1) * speeds.prod() / 2**order
-
-        @functools.cache
-        def central(rung: int) -> tuple[Array, Array]:
-            values = np.array([self._tolerant(each, len(noise)) for each in point + 2.0**rung * corners])
-            scaled, rounding = weights / 2.0 ** (rung * order), np.finfo(values.dtype).eps * abs(values).max(axis=0)
-            return scaled @ values, np.maximum(rounding, noise) * abs(scaled).sum()
-
-        def extrapolated(rung: int) -> tuple[Array, Array, Array]:
-            (fine, rounding), (middle, _), (coarse, _) = map(central, range(rung, rung + 3))
-            value = (4 * fine - middle) / 3
-            bending = abs(value - (4 * middle - coarse) / 3)
-            return value, np.where(np.isfinite(bending), bending + rounding, np.inf), rounding
-
-        with np.errstate(all="ignore"):
-            return self._search(extrapolated)
-
-    @staticmethod
-    def _search(extrapolated: Callable[[int], tuple[Array, Array, Array]]) -> tuple[Array, Array]:
-        """Shorten the step while it sees more than rounding. Then lengthen it while that helps an entry."""
-        best, least, rounding = extrapolated(0)
-        for way in (-1, 1):
-            error = least
-            for rung in range(way, way * _RUNGS, way):
-                unsure = ~(least <= _ENOUGH * abs(best))
-                if way < 0:  # a step far too long can seem to get worse on the way down, so only rounding stops this
-                    unsure &= (error > 4 * rounding) & (rounding < least)
-                else:
-                    unsure &= (error <= least) & (least < abs(best))
-                if not unsure.any():
-                    break
-                value, error, rounding = extrapolated(rung)
-                best, least = np.where(error < least, value, best), np.minimum(error, least)
-        return best, least
-
-    def _tolerant(self, point: Array, size: int) -> Array:
-        """A step may leave the region where the function holds."""
-        try:
-            return self._function(point)
-        except (ValueError, ArithmeticError, AssertionError, IndexError):
-            return np.full(size, np.nan)
-
-    @functools.cached_property
-    def _scales(self) -> tuple[Array, float, Array]:
-        """Each coordinate's step, infinite if it has no effect; how sure differences are; each entry's rounding."""
-        with np.errstate(all="ignore"):
-            scans = [[self._scan(point, i) for i in range(len(point))] for point in self._samples]
-        steps, sureness, noise = (np.array([[scan[part] for scan in row] for row in scans]) for part in range(3))
-        steps = np.array([np.median(each[found]) if (found := each < np.inf).any() else np.inf for each in steps.T])
-        return steps, float(np.median(sureness.max(axis=1))), np.median(noise.max(axis=1), axis=0)
-
-    def _scan(self, point: Array, axis: int) -> tuple[float, float, Array]:
-        """Lengthen a tiny step, until what a parabola misses of five values grows faster than they do."""
-        centre, unit, size = self._function(point), np.eye(len(point))[axis], abs(point[axis])
-        floor, step = np.finfo(centre.dtype).eps * abs(centre), max(1e-13 * size, 1e-15)
-        best, before = (math.inf, _EXACT, floor), None
-        while step < 1e3 * (1 + size):
-            a, b, c, d = (
-                self._tolerant(point + k * step * unit, len(centre)).astype(float) - centre for k in (-2, -1, 1, 2)
-            )
-            missed, change = abs(d - a - 2 * (c - b)) + abs(a + d - 4 * (b + c)) + floor, np.maximum(abs(b), abs(c))
-            if not np.isfinite(missed).all():
-                break
-            doubt = float((missed / change)[change > 0].max()) if change.any() else math.inf
-            if before and (worse := max(doubt, before[1])) < (best[1] if best[0] < math.inf else 0.5):
-                best = step / 2, max(worse, _EXACT), np.minimum(missed, before[2]) / 4  # two steps, lest one be lucky
-            if best[0] < math.inf and (best[1] <= _EXACT or min(100 * best[1], 1) < doubt):
-                break
-            before, step = (step, doubt, missed), step * (3.7 if doubt < 1 else 13.7)
-        return best
+    if len(directions) and callee.idle_coordinates == UNKNOWN:
+        callee.idle_coordinates = _try_idle_coordinates(callee, registers)
+    if len(directions) and callee.stretch == 0.0:
+        scale = _find_stretch(callee, registers, directions[:1])
+        if scale == 0.0 or (len(directions) == 1 and stretch == 1.0):
+            return scale
+    return _take_differences(callee, registers, directions, stretch * callee.stretch)
 
 
-@functools.cache
-def _signs(order: int) -> Array:
-    return np.array(list(itertools.product((1.0, -1.0), repeat=order)))
+@kernel
+def move_to_new_point(callee: Record) -> None:
+    """Forget what was found at the last one."""
+    callee.has_centre = False
+    callee.stretch = 0.0
+    callee.idle_coordinates = UNKNOWN
+
+
+@kernel
+def _try_idle_coordinates(callee: Record, registers: Array) -> int:
+    """Move all those that had no effect where the steps were measured, and see whether they have one here."""
+    point, steps = view(callee.point), view(callee.steps)
+    if all_finite(steps):
+        return STILL_IDLE
+    point[:] = 0.0
+    _call_beside(callee, registers)
+    for i in range(len(point)):
+        point[i] = 0.0 if math.isfinite(steps[i]) else uneven(i) * _IDLE_STEP * (1.0 + abs(registers[i]))
+    _call_beside(callee, registers)
+    for entry in range(len(view(callee.value))):
+        if view(callee.value)[entry] != view(callee.centre)[entry]:
+            return FELT
+    return STILL_IDLE
+
+
+@kernel
+def _find_stretch(callee: Record, registers: Array, direction: Array) -> float:
+    """Set `stretch`, and leave the first difference along the direction in `derivative`. Returns as `differentiate`.
+
+    With the best step, a parabola through three neighbouring values misses one that is n steps away by about n³ times
+    the rounding. If it misses by much more, the step is too long.
+    """
+    scale = _take_differences(callee, registers, direction, 1.0)
+    if scale == 0.0:
+        return scale
+    point, centre, far = view(callee.point), view(callee.centre), view(callee.value)
+    point[:] = 0.0
+    _call_beside(callee, registers)
+    for i in range(len(point)):
+        point[i] = _FAR * view(callee.moves)[0, i]
+    _call_beside(callee, registers)
+
+    excess = 0.0
+    for entry in range(len(far)):
+        slope = view(callee.derivative)[entry] / scale
+        bend = view(callee.total)[entry] - 2.0 * centre[entry]
+        missed = abs(far[entry] - centre[entry] - _FAR * slope - _FAR**2 * bend / 2)
+        rounding = max(view(callee.noise)[entry], callee.precision * max(abs(far[entry]), abs(centre[entry])))
+        if 0.0 < missed < math.inf:
+            excess = max(excess, missed / (_FAR**3 * rounding))
+    callee.stretch = 1.0
+    if excess < 8.0:
+        return scale
+    callee.stretch = max(excess ** (-1 / 3), _LEAST_STRETCH)
+    return _take_differences(callee, registers, direction, callee.stretch)
+
+
+@kernel
+def _take_differences(callee: Record, registers: Array, directions: Array, stretch: float) -> float:
+    derivative = view(callee.derivative)
+    for _ in range(_RETRIES):
+        scale = _choose_moves(callee, registers, directions, stretch)
+        if scale == 0.0:
+            derivative[:] = 0.0
+            view(callee.largest)[:] = 0.0
+            return 0.0
+        _sum_corners(callee, registers, len(directions), scale)
+        if not _left_its_region(callee):
+            break
+        stretch *= _SHORTENING
+    return scale
+
+
+@kernel
+def _choose_moves(callee: Record, registers: Array, directions: Array, stretch: float) -> float:
+    """Scale each direction so that no coordinate moves by more than its step. Returns the product of 1 / the scales.
+
+    A first difference has an error of `sureness` = rounding^(2/3), and the best step for order k grows as
+    rounding^(1 / (k + 2)). Far from the origin, a coordinate's own rounding outgrows what was measured.
+    """
+    order = len(directions)
+    if order == 0:
+        return 1.0
+    steps, moves = view(callee.steps), view(callee.moves)
+    growth = 1.0
+    for i in range(len(steps)):
+        growth = max(growth, _EPSILON * abs(registers[i]) / (steps[i] * callee.sureness))
+    lengthening = callee.sureness ** (1.5 / (order + 2) - 0.5) * growth ** (1.0 / (order + 2))
+
+    scale = 1.0
+    for nth in range(order):
+        speed = 0.0
+        for i in range(len(steps)):
+            is_idle = not math.isfinite(steps[i])
+            step = _IDLE_STEP * (1.0 + abs(registers[i])) if is_idle else steps[i] * lengthening
+            moves[nth, i] = 0.0 if is_idle and callee.idle_coordinates == STILL_IDLE else registers[directions[nth, i]]
+            speed = math.nan if math.isnan(moves[nth, i]) else max(speed, abs(moves[nth, i]) / (stretch * step))
+        for i in range(len(steps)):
+            moves[nth, i] /= speed
+        scale *= speed
+    return scale
+
+
+@kernel
+def _sum_corners(callee: Record, registers: Array, order: int, scale: float) -> None:
+    """Each corner takes each move forward or backward, and its sign is the product of those ways."""
+    moves, point = view(callee.moves), view(callee.point)
+    derivative, largest = view(callee.derivative), view(callee.largest)
+    derivative[:] = 0.0
+    largest[:] = -1.0
+    view(callee.total)[:] = 0.0
+    for corner in range(1 << order):
+        sign = 1.0
+        point[:] = 0.0
+        for nth in range(order):
+            way = -1.0 if corner >> nth & 1 else 1.0
+            sign *= way
+            for i in range(len(point)):
+                point[i] += way * moves[nth, i]
+        _call_beside(callee, registers)
+        value = view(callee.value)
+        for entry in range(len(value)):
+            derivative[entry] += sign * value[entry]
+            view(callee.total)[entry] += value[entry]
+            if math.isfinite(value[entry]):
+                largest[entry] = max(largest[entry], abs(value[entry]))
+    for entry in range(len(derivative)):
+        derivative[entry] *= scale / (1 << order)
+
+
+@kernel
+def _call_beside(callee: Record, registers: Array) -> None:
+    """Fill `value`, for the offset in `point`. Moves that cancel lead back to the centre, which is called only once."""
+    point, value, centre = view(callee.point), view(callee.value), view(callee.centre)
+    at_centre = True
+    for i in range(len(point)):
+        at_centre &= point[i] == 0.0
+        point[i] += registers[i]
+    if at_centre and callee.has_centre:
+        copy_into(value, centre)
+        return
+    call_back(callee.answer)
+    if at_centre:
+        copy_into(centre, value)
+        callee.has_centre = True
+
+
+@kernel
+def _left_its_region(callee: Record) -> bool:
+    """Whether some entry was finite at some corners, and not at all of them."""
+    derivative, largest = view(callee.derivative), view(callee.largest)
+    left = False
+    for entry in range(len(derivative)):
+        left |= largest[entry] >= 0.0 and not math.isfinite(derivative[entry])
+    return left
+
+
+@kernel
+def bound_error(callee: Record, registers: Array, directions: Array, shifted: Array) -> None:
+    """Fill `error`, for the derivative along those directions. In `shifted`, they are off by their own errors.
+
+    It has three parts: the rounding, what a longer step changes, and what that shift changes.
+    """
+    derivative, first, error = view(callee.derivative), view(callee.first_result), view(callee.error)
+    scale = differentiate(callee, registers, directions, 1.0)
+    copy_into(first, derivative)
+    for entry in range(len(error)):
+        noise = view(callee.noise)[entry] if len(directions) else 0.0
+        is_constant = first[entry] == 0.0
+        error[entry] = 0.0 if is_constant else scale * max(callee.precision * view(callee.largest)[entry], noise)
+    if not len(directions):
+        return
+
+    for values, stretch in ((registers, 2.0), (shifted, 1.0)):
+        differentiate(callee, values, directions, stretch)
+        for entry in range(len(error)):
+            error[entry] += abs(derivative[entry] - first[entry])

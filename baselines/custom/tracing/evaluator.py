@@ -1,83 +1,104 @@
-"""Expressions in a user's functions and their derivatives, kept up to date with all that those functions read."""
+"""Expressions in a user's functions and their derivatives, on whichever branch those take."""
 
+import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from surefoot.baselines.custom.tracing.captures import Captures
-from surefoot.baselines.custom.tracing.functions import Functions, Recorded
+from surefoot.baselines.custom.tracing.functions import Functions, Programs, Recorded
 from surefoot.baselines.custom.tracing.graph import Node
-from surefoot.baselines.custom.tracing.program import Program
-from surefoot.envs.core.jit import Array
+from surefoot.baselines.custom.tracing.program import PROGRAM, Program, run
+from surefoot.baselines.custom.tracing.vectors import copy_into
+from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.pointers import CALLBACK, INDICES, VECTOR, Linked, Relinking, call_back, link_to, view
 
-_MOST_PROGRAMS = 64
-_SHAKES = 3
+EVALUATOR = record(
+    program=link_to(PROGRAM),
+    edition=int,  # of the functions, when that program was chosen
+    latest_edition=INDICES,
+    renew=CALLBACK,  # chooses the program for `point`
+    point=VECTOR,
+    results=VECTOR,
+)
 
 
-class Evaluator:
-    """Computes the nodes that `build` makes from a recording.
+class Evaluator(Relinking):
+    """Computes the nodes that `build` makes from a recording. A `Check` tells whether the recording still holds.
 
-    Each program has one more result, the last, which is not zero where the functions take another branch.
+    Args:
+        inputs: The length of a point, if it has more than the state and the time.
+        size: How many nodes there are. A kernel that reads the results needs it.
     """
 
-    def __init__(self, functions: Functions, build: Callable[[Recorded], Sequence[Node]]):
-        self._functions, self._build = functions, build
-        self._programs: dict[object, Program] = {}
-        self._program: Program | None = None
-        self._captures = Captures()
+    def __init__(
+        self, functions: Functions, build: Callable[[Recorded], Sequence[Node]], *, inputs: int = 0, size: int = 0
+    ):
+        self._functions = functions
+        self._build = build
+        self._inputs = inputs or functions.samples.shape[1]
+        self._size = size
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy of the functions reads copies of their values, so it needs traces of its own."""
-        return vars(Evaluator(self._functions, self._build))
-
-    def current(self) -> Program | None:
-        """The last program, unless something that the functions read has changed."""
-        if self._captures.unchanged():
-            return self._program
-        self._functions.tell(
-            "changed",
-            f"{self._captures.changed()} has changed, so the functions that read it are traced again whenever it does",
-            " But the rate at which it changes is not seen. For something that moves, write a function of (x, t).",
+    @functools.cached_property
+    def linked(self) -> Linked:
+        """The record for `evaluate`."""
+        return Linked(
+            EVALUATOR,
+            edition=-1,
+            latest_edition=self._functions.edition,
+            renew=self._renew,
+            point=np.zeros(self._inputs),
+            results=np.zeros(self._size),
         )
-        return None
 
-    def renew(self, point: Array) -> Program:
-        """The program for the functions as they are now, at this point."""
-        recorded = self._functions.record(point)
-        structure = tuple(recorded.graph.nodes), recorded.entries, recorded.graph.strayed
-        if program := self._programs.pop(structure, None):
-            program.set_constants(recorded.graph.constants)
-        elif self._functions.agrees(recorded, point):
-            program = Program(recorded.graph, [*self._build(recorded), recorded.graph.strayed])
-        else:
-            return self.renew(point)
-        if len(self._programs) == _MOST_PROGRAMS:
-            del self._programs[next(iter(self._programs))]
-        self._programs[structure] = program
-        self._program, self._captures = (
-            (None, Captures()) if recorded.captures.unwatched else (program, recorded.captures)
-        )
-        return program
+    @functools.cached_property
+    def _programs(self) -> Programs:
+        return Programs(self._functions, self._build)
 
-    def run(self, point: Array) -> Program:
-        """A program whose registers hold the results at a point."""
-        if (program := self.current()) is None or program.run(point, self._functions.call)[-1]:
-            (program := self.renew(point)).run(point, self._functions.call)
-        return program
+    def _program_at(self, point: Array) -> Program:
+        return self._programs.of(self._functions.recording_at(point))
+
+    def _renew(self) -> None:
+        linked = self.linked
+        program = self._program_at(linked.point.copy()).linked
+        if len(linked.results) != len(program.places):
+            linked.link(results=np.zeros(len(program.places)))
+        linked.link(program=program, edition=self._functions.edition[0])
 
     def __call__(self, point: Array) -> Array:
-        """The results at a point."""
-        program = self.run(point)
-        return program.registers[program.places[:-1]]
+        """The results at a point. An error in a function there is raised."""
+        with self._functions.lock:
+            _evaluate_first(self.linked.records, np.ascontiguousarray(point, float))
+            results: Array = self.linked.results.copy()
+        if np.isnan(results).any():
+            self._functions.raise_errors(point)
+        return results
 
     def with_doubts(self, points: Array) -> tuple[Array, Array]:
         """The results at each point, and a generous bound on what rounding and differences did to them."""
-        rng, results, doubts = np.random.default_rng(0), [], []
-        for point in points:
-            program = self.run(point)
-            results.append(program.registers[program.places[:-1]])
-            shaken = [program.run(point, self._functions.call, rng)[:-1] for _ in range(_SHAKES)]
-            with np.errstate(invalid="ignore"):
-                doubts.append(10 * abs(np.array(shaken) - results[-1]).max(axis=0))
+        results, doubts = [], []
+        for point in np.ascontiguousarray(points, float):
+            program = self._program_at(point)
+            program.covers(point)
+            results.append(program.results())
+            doubts.append(4 * program.errors())
+        self.linked.link(edition=-1)  # its program may have been given other constants
         return np.array(results), np.array(doubts)
+
+
+@kernel
+def evaluate(evaluator: Record, point: Array) -> None:
+    """Fill `results`."""
+    current = evaluator.edition == view(evaluator.latest_edition)[0]
+    if not (current and run(view(evaluator.program), point)):
+        copy_into(view(evaluator.point), point)
+        call_back(evaluator.renew)
+        run(view(evaluator.program), point)
+    program = view(evaluator.program)
+    results, registers, places = view(evaluator.results), view(program.registers), view(program.places)
+    for i in range(len(results)):
+        results[i] = registers[places[i]]
+
+
+@kernel
+def _evaluate_first(evaluators: Array, point: Array) -> None:
+    evaluate(evaluators[0], point)

@@ -14,6 +14,8 @@ INPUT, CONSTANT, LITERAL, CALL, PICK = range(17, 22)
 in turn. (PICK, call, i) is entry i of the result.
 """
 ZERO, ONE = 0, 1
+MOST_NODES = 500_000
+"""That a recording may have, or one derivative of it may add."""
 
 Node: TypeAlias = int
 Direction: TypeAlias = tuple[Node, ...]
@@ -56,6 +58,8 @@ class Graph:
         return b if a == ZERO else a if b == ZERO else self.node(ADD, min(a, b), max(a, b))
 
     def subtract(self, a: Node, b: Node) -> Node:
+        if a == ZERO and self.nodes[b][:2] == (SUBTRACT, ZERO):  # −(−c) is c
+            return int(self.nodes[b][2])
         return a if b == ZERO else self.node(SUBTRACT, a, b)
 
     def multiply(self, a: Node, b: Node) -> Node:
@@ -67,6 +71,10 @@ class Graph:
 
     def gate(self, condition: Node, value: Node) -> Node:
         return ZERO if value == ZERO else self.node(GATE, condition, value)
+
+    def choose(self, condition: Node, if_one: Node, if_zero: Node) -> Node:
+        """One of two nodes, by a comparison. The other may be infinite or NaN."""
+        return self.add(self.gate(condition, if_one), self.gate(self.subtract(ONE, condition), if_zero))
 
     def total(self, terms: Iterable[Node]) -> Node:
         """Their sum."""
@@ -83,6 +91,14 @@ class Graph:
         if not all(map(any, directions)):
             return ZERO
         return self.node(PICK, self.node(CALL, function, tuple(sorted(directions))), entry)
+
+    def ancestors(self, wanted: Iterable[Node]) -> set[Node]:
+        """Those nodes, and all that they need."""
+        needed = set(wanted)
+        for node in range(max(needed), -1, -1):
+            if node in needed:
+                needed.update(self.arguments(node))
+        return needed
 
     def arguments(self, node: Node) -> Sequence[Node]:
         """The nodes that it needs."""

@@ -1,125 +1,221 @@
 """A graph as a list of instructions, which one compiled kernel runs. So a new system needs no compiling."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surefoot.baselines.custom.tracing import graph as ops
-from surefoot.baselines.custom.tracing.graph import Graph
-from surefoot.envs.core.jit import Array, kernel
+from surefoot.baselines.custom.tracing.differences import (
+    CALLEE,
+    MOST_ORDER,
+    bound_error,
+    differentiate,
+    move_to_new_point,
+)
+from surefoot.baselines.custom.tracing.graph import Graph, Node
+from surefoot.baselines.custom.tracing.user_function import UserFunction
+from surefoot.baselines.custom.tracing.vectors import uneven
+from surefoot.envs.core.errors import InputError
+from surefoot.envs.core.jit import Array, Record, kernel, record
+from surefoot.envs.core.pointers import INDICES, VECTOR, Linked, array_of, link_to, view
 
-Caller: TypeAlias = Callable[[int, Array, Array], tuple[Array, Array]]
-"""From an untraced function's number, the inputs and the directions to its entries and a bound on their errors."""
 ROUNDING = 1e-15
 """The most by which an operation is taken to be off, as a share of its result."""
 
-
-class _Call(NamedTuple):
-    before: Array
-    function: int
-    directions: Array
-    entries: Array
-    targets: Array
+INSTRUCTION = record(operation=np.uint32, a=np.uint32, b=np.uint32, result=np.uint32)
+"""The last three are registers. For CALL, `a` is the function and `b` the call. For PICK, `b` is the entry."""
+PROGRAM = record(
+    code=array_of(INSTRUCTION),
+    registers=VECTOR,  # the inputs come first
+    inputs=int,
+    places=INDICES,  # the register of each wanted node
+    strayed=int,  # the register that is not zero where the functions take another branch
+    callees=array_of(link_to(CALLEE)),
+    orders=INDICES,  # of each call's derivative
+    directions=array_of(int, 3),  # the registers of each call's directions
+    errors=VECTOR,  # a bound for each register, after `bound_errors`
+    shifted=VECTOR,  # scratch
+)
 
 
 class Program:
-    """Computes some nodes of a graph in an array of registers, which begins with the inputs.
+    """Computes some nodes of a graph.
 
-    Attributes:
-        places: The register of each wanted node, in the shape in which those were given.
-        code: What `run_code` needs to fill them, once any calls of untraced functions are done.
-        calls: Those calls, each with the instructions that come before it.
+    Args:
+        members: The functions that the graph's calls refer to.
+        samples: Points at which the steps of their differences may be measured.
     """
 
-    def __init__(self, graph: Graph, wanted: ArrayLike):
-        wanted, nodes = np.asarray(wanted, np.intp), graph.nodes
-        needed = {*graph.inputs, *wanted.ravel().tolist()}
-        for node in range(max(needed), -1, -1):
-            if node in needed:
-                needed.update(graph.arguments(node))
-        order = [*graph.inputs, *sorted(needed.difference(graph.inputs))]
-        place = np.zeros(len(nodes), np.uint32)
+    def __init__(
+        self, graph: Graph, wanted: Sequence[Node], strayed: Node, members: Sequence[UserFunction], samples: Array
+    ):
+        order = _needed(graph, [*wanted, strayed])
+        place = np.zeros(len(graph.nodes), int)
         place[order] = np.arange(len(order))
-        self.places, self.registers, self._inputs = place[wanted], np.zeros(len(order)), len(graph.inputs)
+        registers = np.zeros(len(order))
 
-        varying, slots, once = set(graph.inputs), {}, []
-        steps: list[tuple[int, ...]] = []
-        calls: dict[int, tuple[list[tuple[int, ...]], dict[int, int]]] = {}
+        varying = set(graph.inputs)
+        constants: dict[Node, int] = {}
+        calls: list[Node] = []
+        once, code = [], []
         for node in order:
-            operation, a, b = nodes[node]
+            operation, a, b = graph.nodes[node]
             if operation == ops.LITERAL:
-                self.registers[place[node]] = a
+                registers[place[node]] = a
             elif operation == ops.CONSTANT:
-                slots[node] = a
+                constants[node] = a
             elif operation == ops.CALL:
-                calls[node], steps = (steps, {}), []
+                code.append((operation, a, len(calls), place[node]))
+                calls.append(node)
             elif operation == ops.PICK:
-                calls[a][1][node] = b
+                code.append((operation, graph.nodes[a][1], b, place[node]))
                 varying.add(node)
-            elif operation < ops.INPUT and (a in varying or b in varying):
-                steps.append((operation, a, b, node))
+            elif operation != ops.INPUT and (a in varying or b in varying):
+                code.append((operation, place[a], place[b], place[node]))
                 varying.add(node)
             elif operation != ops.INPUT:
-                once.append((operation, a, b, node))
+                once.append((operation, place[a], place[b], place[node]))
 
-        def coded(instructions: Sequence[tuple[int, ...]]) -> Array:
-            code = np.array(instructions, np.uint32).reshape(-1, 4)
-            code[:, 1:] = place[code[:, 1:]]
-            return code
+        directions = np.zeros((len(calls), MOST_ORDER, len(graph.inputs)), int)
+        for index, node in enumerate(calls):
+            _, function, along = graph.nodes[node]
+            if along:
+                _prepare(members[function], len(along), samples)
+                directions[index, : len(along)] = place[np.array(along)]
 
-        self._once, self.code, self._slots = coded(once), coded(steps), (place[list(slots)], list(slots.values()))
-        self.calls = [
-            _Call(
-                coded(before),
-                nodes[node][1],
-                place[np.array(nodes[node][2], np.intp)],
-                np.array([*picks.values()]),
-                place[list(picks)],
-            )
-            for node, (before, picks) in calls.items()
-        ]
-        self.set_constants(graph.constants)
+        self._once = np.array(once, INSTRUCTION)
+        self._constant_places = place[list(constants)]
+        self._constant_indices = list(constants.values())
+        self.linked = Linked(
+            PROGRAM,
+            code=np.array(code, INSTRUCTION),
+            registers=registers,
+            inputs=len(graph.inputs),
+            places=place[list(wanted)],
+            strayed=place[strayed],
+            callees=[member.callee for member in members],
+            orders=np.array([len(graph.nodes[node][2]) for node in calls], int),
+            directions=directions,
+            errors=np.zeros(len(order)),
+            shifted=np.zeros(len(order)),
+        )
 
     def set_constants(self, constants: Sequence[float]) -> None:
-        """Take those of another graph with the same nodes."""
-        self.registers[self._slots[0]] = np.array(constants)[self._slots[1]]
-        run_code(self._once, self.registers)
+        """Take those of any graph with the same nodes."""
+        self.linked.registers[self._constant_places] = np.array(constants)[self._constant_indices]
+        _run_arithmetic(self._once, self.linked.registers)
 
-    def run(self, inputs: Array, caller: Caller, shake: np.random.Generator | None = None) -> Array:
-        """The wanted nodes' values. With `shake`, each step is put off by a draw within its own error."""
-        registers = self.registers
-        registers[: self._inputs] = inputs
-        for call in self.calls:
-            self._execute(call.before, shake)
-            values, errors = caller(call.function, inputs, registers[call.directions])
-            shaken = values + errors * shake.uniform(-1, 1, len(errors)) if shake else values
-            registers[call.targets] = shaken[call.entries]
-        self._execute(self.code, shake)
-        return registers[self.places]
+    def covers(self, point: Array) -> bool:
+        """Run it, and say whether the functions take its branch at that point."""
+        return _run_first(self.linked.records, point)
 
-    def _execute(self, code: Array, shake: np.random.Generator | None) -> None:
-        if shake:
-            _run_shaken(code, self.registers, 1 + ROUNDING * shake.uniform(-1, 1, len(code)))
+    def results(self) -> Array:
+        """The wanted nodes' values in the last run."""
+        return self.linked.registers[self.linked.places]
+
+    def errors(self) -> Array:
+        """A bound on what rounding and differences did to those."""
+        _bound_first(self.linked.records)
+        return self.linked.errors[self.linked.places]
+
+
+def _needed(graph: Graph, wanted: Sequence[Node]) -> list[Node]:
+    """The inputs, and then the nodes to compute. Each PICK comes straight after its CALL, whose result it reads."""
+
+    def turn(node: Node) -> tuple[Node, Node]:
+        operation, call, _ = graph.nodes[node]
+        return (call if operation == ops.PICK else node), node
+
+    return [*graph.inputs, *sorted(graph.ancestors(wanted).difference(graph.inputs), key=turn)]
+
+
+def _prepare(member: UserFunction, order: int, samples: Array) -> None:
+    if order > MOST_ORDER:
+        raise InputError(
+            f"{member.name} cannot be traced, and a derivative of order {order} is needed. Differences go up to order "
+            f"{MOST_ORDER}. Write it with NumPy, so that it can be traced."
+        )
+    member.prepare_differences(samples)
+
+
+@kernel
+def run(program: Record, point: Array) -> bool:
+    """Fill the registers. Returns whether the functions take this program's branch at that point."""
+    registers, callees = view(program.registers), view(program.callees)
+    for i in range(program.inputs):
+        registers[i] = point[i]
+    if not len(view(program.orders)):
+        _run_arithmetic(view(program.code), registers)
+        return bool(registers[program.strayed] == 0.0)
+
+    for link in callees:
+        move_to_new_point(view(link))
+    for step in view(program.code):
+        if step.operation == ops.CALL:
+            directions = view(program.directions)[step.b, : view(program.orders)[step.b]]
+            differentiate(view(callees[step.a]), registers, directions, 1.0)
+        elif step.operation == ops.PICK:
+            registers[step.result] = view(view(callees[step.a]).derivative)[step.b]
         else:
-            run_code(code, self.registers)
+            registers[step.result] = _apply(step.operation, registers[step.a], registers[step.b])
+    return bool(registers[program.strayed] == 0.0)
 
 
 @kernel
-def run_code(code: Array, registers: Array) -> None:
-    """Each row is an operation, the registers of its two arguments, and that of its result."""
-    for step in range(len(code)):
-        registers[code[step, 3]] = _apply(code[step, 0], registers[code[step, 1]], registers[code[step, 2]])
+def _run_arithmetic(code: Array, registers: Array) -> None:
+    for index in range(len(code)):
+        step = code[index]
+        registers[step.result] = _apply(step.operation, registers[step.a], registers[step.b])
 
 
 @kernel
-def _run_shaken(code: Array, registers: Array, factors: Array) -> None:
-    for step in range(len(code)):
-        run_code(code[step : step + 1], registers)
-        if code[step, 0] not in (ops.LESS, ops.AT_MOST, ops.FLOOR) and registers[code[step, 3]] != 1.0:
-            registers[code[step, 3]] *= factors[step]
+def bound_errors(program: Record) -> None:
+    """After a run, fill `errors`. Each step adds its own rounding to what its arguments' errors do to it."""
+    registers, errors, callees = view(program.registers), view(program.errors), view(program.callees)
+    for i in range(len(errors)):
+        errors[i] = ROUNDING * abs(registers[i]) if math.isfinite(registers[i]) else 0.0
+    for step in view(program.code):
+        if step.operation == ops.CALL:
+            _bound_call(program, view(callees[step.a]), step.b)
+            continue
+        if step.operation == ops.PICK:
+            error = view(view(callees[step.a]).error)[step.b]
+        else:
+            error = _passed_on(step, registers, errors)
+        errors[step.result] += error if math.isfinite(error) else 0.0
+
+
+@kernel
+def _passed_on(step: Record, registers: Array, errors: Array) -> float:
+    a, b, result = registers[step.a], registers[step.b], registers[step.result]
+    if step.operation in (ops.LESS, ops.AT_MOST, ops.FLOOR):
+        return 0.0
+    if step.operation == ops.GATE:
+        return float(errors[step.b]) if a != 0.0 else 0.0
+    if step.operation in (ops.ADD, ops.SUBTRACT):
+        return float(errors[step.a] + errors[step.b])
+    by_a = _apply(step.operation, a + errors[step.a], b) - result
+    by_b = _apply(step.operation, a, b + errors[step.b]) - result
+    return float(abs(by_a) + abs(by_b))
+
+
+@kernel
+def _bound_call(program: Record, callee: Record, call: int) -> None:
+    registers, errors, shifted = view(program.registers), view(program.errors), view(program.shifted)
+    for i in range(len(registers)):
+        shifted[i] = registers[i] + (uneven(i) * errors[i] if i >= program.inputs else 0.0)
+    bound_error(callee, registers, view(program.directions)[call, : view(program.orders)[call]], shifted)
+
+
+@kernel
+def _run_first(programs: Array, point: Array) -> bool:
+    return run(programs[0], point)
+
+
+@kernel
+def _bound_first(programs: Array) -> None:
+    bound_errors(programs[0])
 
 
 @kernel
