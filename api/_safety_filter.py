@@ -18,19 +18,23 @@ class SafetyFilter(HookedWrapper, gym.utils.RecordConstructorArgs):
     each environment. A `step` with Safety-Gymnasium's six values keeps them. It adds to each step's `info`:
 
     - `filter_interventions`: the ticks of the QP on which the action was changed.
-    - `filter_infeasible`: the ticks on which no action met every row, so that some gave way.
+    - `filter_infeasible`: the ticks on which no action met every row, so that some gave way. With a `system`, it is 1
+      for any status but "solved".
     - `filter_correction`: the length of the largest change.
     - `filter_action`: the action of the last tick.
+    - `filter_status`, with a `system`: one of those that `System.filter` lists. The two are the same filter.
 
     On a task it works above or below any other wrapper. With a `system` it works below any wrapper, and above those
     that leave the meaning of observations and actions as it is. It reads the true bounds beneath a `ClipAction`, and
     is refused above a `NormalizeObservation` that is still learning. Above any other wrapper that changes observations,
-    actions or steps, a warning names that wrapper, and the model must describe what is seen above it.
+    actions or steps, a warning names that wrapper, and the model must describe what is seen above it. Another
+    warning says if the environment has a `dt` that is not the system's.
 
     Args:
         env: An environment. A vector environment gets a vector wrapper.
         system: The nominal model and barriers, for an environment that is not Surefoot's.
-        **parameters: Barrier gains, margins and bounds that override the preset's, as for `make_baseline`.
+        **parameters: Barrier gains, margins and bounds that override the preset's, as for `make_baseline`. With a
+            `system`, also `frozen`.
 
     Raises:
         InputError: For an unknown parameter, or an environment for which it has no model.

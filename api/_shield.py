@@ -13,7 +13,9 @@ from surefoot.envs.interop import jsonable
 class Shield(HookedWrapper, gym.utils.RecordConstructorArgs):
     """Lets an action through only if a backup controller can still finish safely from where it leads.
 
-    It works above or below other wrappers, and always acts last, after any filter. It adds to each step's `info`:
+    It works above or below other wrappers, and acts last, after any filter. With a `system`, it cannot get beneath a
+    filter that stands inside a vector environment, or below a wrapper that changes actions, and a warning says so.
+    It adds to each step's `info`:
 
     - `shield_intervened`: whether the action was changed.
     - `shield_lost`: whether it found no safe way. It then does the best that it can.

@@ -110,19 +110,19 @@ def chain_beneath(env: Any, *, warn: bool = True) -> Chain | None:
     """
     found = None
     reachable = True
-    unreachable = [each.name for each in _behind_processes(env) if each.name in _GUARDS]
+    is_overruled = any(each.name in _GUARDS for each in _behind_processes(env))
     for layer in (*layers_of(env), env.unwrapped):
         chain = vars(layer).get("_chain")
         same_size = isinstance(layer, gym.vector.VectorEnv) == isinstance(env, gym.vector.VectorEnv)
         if isinstance(chain, Chain) and reachable and same_size:
             found = chain
         elif type(layer).__name__ in _GUARDS:
-            unreachable.append(type(layer).__name__)
+            is_overruled = True
         reachable = reachable and layer is not env.unwrapped and not _alters(layer)
-    if unreachable and warn:
-        message = f"The {unreachable[-1]} beneath the shield acts after it, and can overrule it. Swap the two."
+    if is_overruled and warn:
+        message = "A filter or a shield beneath this shield acts after it, and can overrule it. Swap the two."
         warnings.warn(message, stacklevel=5)
-    return None if unreachable else found
+    return None if is_overruled else found
 
 
 def altering_names(env: Any) -> list[str]:

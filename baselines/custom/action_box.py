@@ -11,7 +11,13 @@ from surefoot.envs.core.errors import InputError
 
 
 class ActionBox:
-    """An action with two bounds is scaled to ±1. Any other keeps its own unit."""
+    """An action with two bounds is scaled to ±1. Any other keeps its own unit.
+
+    Attributes:
+        is_float32: Whether the environment rounds its actions to that.
+    """
+
+    is_float32 = False
 
     def __init__(self, bounds: tuple[ArrayLike, ArrayLike] | None, inputs: int):
         try:
@@ -38,4 +44,6 @@ class ActionBox:
             )
         if not (isinstance(actions, gym.spaces.Box) and actions.shape == (inputs,)):
             raise InputError(f"The System needs actions in a Box of shape ({inputs},), not {actions}.")
-        return cls(context.layers.clipped_to or (actions.low, actions.high), inputs)
+        box = cls(context.layers.clipped_to or (actions.low, actions.high), inputs)
+        box.is_float32 = actions.dtype == np.float32
+        return box

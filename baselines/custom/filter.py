@@ -72,7 +72,7 @@ class CustomFilter(FilterLoop):
         """The nearest safe actions in the slots `ids`. A safe action stays as it is, to the last bit."""
         box = self._box
         for index in ids.tolist():
-            state = self._dynamics.read(observations[index], self.context.layers.altering)
+            state = self._dynamics.read(np.asarray(observations[index], float), self.context.layers.altering)
             safe = self._guard(state, actions[index], float(self._ticks[index] * self._dynamics.dt))
             change = math.hypot(*(safe - actions[index].clip(box.low, box.high)) / box.half)
             self.adjusted[index] = safe

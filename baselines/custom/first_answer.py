@@ -59,7 +59,7 @@ def move_onto_rows(guard: Record) -> int:
     for _ in range(_MOST_PASSES):
         if meets_rows(guard, 0.0):
             return SOLVED
-        add_bounds(guard)
+        add_bounds(guard, math.inf)
         add_barrier_rows(guard)
         status = solve_by_priority(qp)
         if status == SOLVED and guard.has_other_solver:
@@ -71,13 +71,13 @@ def move_onto_rows(guard: Record) -> int:
 
 
 @kernel
-def add_bounds(guard: Record) -> None:
-    """Begin a QP."""
+def add_bounds(guard: Record, reach: float) -> None:
+    """Begin a QP, in which no entry of μ is larger than `reach`."""
     qp, action, half = view(guard.qp), view(guard.action), view(guard.half)
     qp.count = 0
     for i in range(len(action)):
         for side, bound in ((1.0, view(guard.high)[i]), (-1.0, view(guard.low)[i])):
-            limit = side * (bound - action[i]) / half[i]
+            limit = min(side * (bound - action[i]) / half[i], reach)
             if math.isfinite(limit):
                 coefficients = view(qp.rows)[new_row(qp, limit, BOUND)]
                 coefficients[:] = 0.0

@@ -53,6 +53,7 @@ FORECAST = record(
     error=VECTOR,  # of each coordinate of the state there
     values=VECTOR,  # of what is watched, or NaN if the model gave out on the way
     doubts=VECTOR,  # what the error may have done to those
+    rates_taken=int,  # a count of the evaluations of the model
     # Scratch
     stage=VECTOR,
     rate=VECTOR,
@@ -181,6 +182,7 @@ def _try_step(forecast: Record, step: float) -> float:
 def _find_slope(forecast: Record, slope: Array) -> bool:
     """The state's rate at `stage`. Returns whether it is finite."""
     stage, action = view(forecast.stage), view(forecast.action)
+    forecast.rates_taken += 1
     if not all_finite(stage):
         return False
     if forecast.is_simulated:

@@ -6,14 +6,17 @@ from surefoot.baselines.custom.promise import (
     FAILED,
     INFEASIBLE,
     SOLVED,
+    TOLERANCE,
     UNSAFE_STEP,
     UNVERIFIED,
     fill_absent,
+    is_close_thing,
     is_only_doubted,
     set_demands,
 )
 from surefoot.baselines.custom.tracing.check import ATTEMPTS, check
 from surefoot.baselines.custom.tracing.evaluator import evaluate
+from surefoot.baselines.custom.tracing.program import bound_errors
 from surefoot.baselines.custom.tracing.vectors import all_finite, copy_into
 from surefoot.envs.core.jit import Array, Record, kernel
 from surefoot.envs.core.pointers import call_back, view
@@ -47,7 +50,7 @@ def _guard(guard: Record, state: Array, time: float, action: Array) -> int:
         call_back(guard.find_limits)
 
     status = _decide_on_checked_model(guard)
-    copy_into(action, view(view(guard.forecast).action))
+    copy_into(action, view(guard.answer))
     if guard.has_mujoco:
         call_back(guard.compare_with_mujoco)
         if guard.differs and status == SOLVED:
@@ -71,7 +74,7 @@ def _decide_on_checked_model(guard: Record) -> int:
 
 @kernel
 def _decide(guard: Record) -> int:
-    """Leave the answer and its step in the forecast. Where several statuses apply, the QP's own comes first."""
+    """Fill `answer`, and leave its step in the forecast. Where several statuses apply, the QP's own comes first."""
     conditions, forecast, action = view(guard.conditions), view(guard.forecast), view(guard.action)
     evaluate(view(guard.present), view(guard.point))
     rows_are_finite = find_needs(guard)
@@ -79,12 +82,14 @@ def _decide(guard: Record) -> int:
         call_back(guard.report_not_finite)
     fill_absent(conditions, view(guard.conditions_now))
     standing = set_demands(conditions, view(guard.conditions_now), forecast.dt)
+    is_sure = standing != SOLVED or _inner_conditions_are_sure(guard)
+    guard.is_safe_now = standing == SOLVED and rows_are_finite
 
     for i in range(len(action)):
         action[i] = min(max(view(guard.wanted)[i], view(guard.low)[i]), view(guard.high)[i])
     status = move_onto_rows(guard)
     if not try_action(guard):
-        correct(guard, standing == SOLVED and rows_are_finite)
+        correct(guard)
         if status == SOLVED and not meets_rows(guard, _ROW_SLACK):
             status = INFEASIBLE
 
@@ -96,4 +101,20 @@ def _decide(guard: Record) -> int:
         return standing
     if guard.shortfall.barriers > 0.0:
         return UNVERIFIED if is_only_doubted(conditions, view(forecast.values)) else UNSAFE_STEP
-    return SOLVED
+    return SOLVED if is_sure else UNVERIFIED
+
+
+@kernel
+def _inner_conditions_are_sure(guard: Record) -> bool:
+    """Those from differences have an error. Bounding it takes more calls, so that is done only for a close thing."""
+    program, values = view(view(guard.present).program), view(guard.conditions_now)
+    takes_differences = len(view(program.orders)) > 0
+    if not (takes_differences and is_close_thing(view(guard.conditions), values)):
+        return True
+    bound_errors(program)
+    places = view(program.places)[-len(values) :]
+    is_sure = True
+    for k in range(len(values)):
+        is_inner = view(guard.conditions)[k].level > 0
+        is_sure &= not (is_inner and values[k] - view(program.errors)[places[k]] < -TOLERANCE)
+    return is_sure

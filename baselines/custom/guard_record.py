@@ -26,6 +26,7 @@ GUARD = record(
     box_low=VECTOR,
     box_high=VECTOR,
     half=VECTOR,  # the unit in which a change to each action is measured
+    is_float32=bool,
     # The model at the present state. The five arrays are parts of the evaluator's results.
     present=link_to(EVALUATOR),
     distances=VECTOR,  # of `rows.Row`, as are the next three
@@ -39,12 +40,15 @@ GUARD = record(
     low=VECTOR,  # the part of the box within which the actions have an effect at this state
     high=VECTOR,
     action=VECTOR,  # the answer so far, within that part
+    answer=VECTOR,  # the same as it is returned, after `try_action`
+    is_safe_now=bool,  # whether every condition holds at this state
     shortfall=SHORTFALL,  # of the last forecast
     # The search for a correction
     first_answer=VECTOR,
     best=VECTOR,
     best_shortfall=SHORTFALL,
-    unprobed=VECTOR,  # the conditions at the next step under `action`, and their doubts
+    origin=VECTOR,  # the action from which Newton's method steps
+    unprobed=VECTOR,  # the conditions at the next step under that, and their doubts
     doubts=VECTOR,
     slopes=MATRIX,  # of those by each action
     # What only Python can do

@@ -15,6 +15,8 @@ from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.pointers import INDICES, MATRIX, VECTOR, view
 
 NEWTON_STEPS, BISECTIONS = 50, 50
+_SETTLED = 1e-7
+"""A step that ends the search, as a share of the point's size and the largest violation."""
 
 QP = record(
     count=int,  # of the rows in use
@@ -88,12 +90,14 @@ def least_violation(qp: Record, start: int, end: int) -> bool:
     """
     rows, limits = view(qp.rows)[start:end], view(qp.limits)[start:end]
     point, step = view(qp.solution), view(qp.step)
+    farthest = 0.0
     for row in range(len(rows)):
         length = math.sqrt(dot(rows[row], rows[row]))
         scale = 1.0 / length if length > 0.0 else 0.0  # nothing can change a row of length zero
         limits[row] *= scale
         for i in range(len(point)):
             rows[row, i] *= scale
+        farthest = max(farthest, dot(point, rows[row]) - limits[row])
 
     for _ in range(NEWTON_STEPS):
         _expand(rows, limits, point, view(qp.factor), view(qp.shift))
@@ -102,7 +106,7 @@ def least_violation(qp: Record, start: int, end: int) -> bool:
         share = _best_share(rows, limits, point, step)
         for i in range(len(point)):
             point[i] += share * step[i]
-        if share**2 * dot(step, step) <= 1e-14 * dot(point, point):
+        if share**2 * dot(step, step) <= _SETTLED**2 * (dot(point, point) + farthest**2):
             return True
     return False
 

@@ -13,6 +13,7 @@ TOLERANCE = 1e-6
 """By how much a condition may be below zero and still count as holding, in the barrier's own unit."""
 _LEAST_NEXT = -TOLERANCE / 2
 """What a forecast must reach. The other half of the tolerance is for errors that it cannot see."""
+_CLOSE = 1e-3
 
 STATUSES = (*problem.STATUSES[: problem.UNSOLVED], "outside", "too_fast", "unsafe_step", "unverified")
 SOLVED, INFEASIBLE, FAILED, OUTSIDE, TOO_FAST, UNSAFE_STEP, UNVERIFIED = range(len(STATUSES))
@@ -22,7 +23,7 @@ REASONS = {
     OUTSIDE: "A barrier is already below zero",
     TOO_FAST: "The state nears a barrier faster than barrier_gain allows",
     UNSAFE_STEP: "No action was found that keeps every barrier until the next step",
-    UNVERIFIED: "The next step cannot be predicted surely enough",
+    UNVERIFIED: "The model is not sure enough here to tell that the barriers hold",
 }
 
 CONDITION = record(
@@ -85,6 +86,18 @@ def _recovery(conditions: Array, values: Array, dt: float) -> float:
         gap = aim - values[level]
         aim = max(values[level] + gap * urgency / pole, 0.0) if gap > TOLERANCE else 0.0
     return aim if aim > 0.0 or values[last] < -TOLERANCE else -math.inf
+
+
+@kernel
+def is_close_thing(conditions: Array, values: Array) -> bool:
+    """Whether an inner condition is so small, beside the levels below it, that differences may have its sign wrong."""
+    size = 0.0
+    for k in range(len(conditions)):
+        level = conditions[k].level
+        if level > 0 and values[k] < _CLOSE * (size + (level > 1)):
+            return True
+        size = abs(values[k]) + (size if level > 0 else 0.0)
+    return False
 
 
 @kernel

@@ -86,7 +86,8 @@ class BarrierRows:
             while len(levels) < entry.degree:
                 levels.append(flow.smoothed(levels[-1], self._gains[index], 1))
             values = [level[0] for level in levels]
-            row = Row(chain[0], *levels[-1], flow.gain(chain[-2]))
+            value, drift = levels[-1]
+            row = Row(chain[0], value, drift, flow.gain(chain[-2]))
 
             for _ in range(entry.extension):
                 weak.append(row)

@@ -107,7 +107,7 @@ class CustomShield(Relinking, ShieldLoop):
         changed, lost = [], []
         mujoco = self._dynamics.mujoco
         for index in ids.tolist():
-            state = self._dynamics.read(observations[index], self.context.layers.altering)
+            state = self._dynamics.read(np.asarray(observations[index], float), self.context.layers.altering)
             start = np.append(state, self._ticks[index] * self._dynamics.dt)
             self._ticks[index] += 1
             with self._dynamics.functions.lock:

@@ -23,18 +23,27 @@ class System:
     Everything is checked here, at `example_state` and near it. Any function but `state` may take the time as a
     second argument. In an environment, the time is `dt` times the steps since the episode began.
 
-    **Tracing.** Each function is run once on numbers that record what is done with them. That gives exact derivatives
-    in double precision, whatever the function's own precision, units and origin. It works for arithmetic, `math`, most
-    of NumPy and `jax.numpy`, and your own helpers and classes, and the trace is checked against the function. These
-    cases are slower, and each earns one warning:
+    **Tracing.** Each function is run on numbers that record what is done with them, which gives exact derivatives.
+    That works for arithmetic, most of NumPy, and your own helpers and classes. The record is then checked by calling
+    the function at each step, so the function may read anything, and what it reads may change. These cases are slower,
+    and each earns one warning:
 
-    - A function that branches on the state, with `if` or `np.where`, is traced again when it takes another way. `min`,
-      `max`, `abs` and `clip` are no branches.
-    - One that reads a variable, attribute or array is traced again when that changes. The rate of the change is not
-      seen, so write what moves as a function of the time.
-    - One that reads what cannot be watched, such as a clock, is traced again at each call.
-    - One that hands the state to compiled code, such as SciPy, torch or `jax.jit`, is called as it is, about a hundred
-      times a step. Its derivatives are differences, with steps that are found from the function.
+    - A function whose result has changed is traced again. The rate of the change is not seen, so write what moves as
+      a function of the time.
+    - One that branches on the state, with `if`, `np.where` or Python's own `min` and `max`, is traced again when it
+      takes another way. `abs`, `np.minimum`, `np.maximum` and `np.clip` are no branches.
+    - One that needs plain floats cannot be traced. `math.sin`, `float`, `np.asarray(x, float)`, filling an array from
+      `np.zeros`, SciPy, torch and JAX all do. (`np.sin` and `np.zeros_like(x)` do not.) It is called some tens of times
+      a step, and its derivatives are differences, with steps that are found from the function.
+
+    `System` also calls the functions at states far from `example_state`, to look for their branches. An error there,
+    or at a state that only a forecast reaches, is not raised.
+
+    **Kinks.** A traced barrier that is the least of several expressions, as 1 − abs(x) is, is split into them, up to
+    256. Each has its own relative degree. Any other barrier has the one that it has near `example_state`.
+
+    **Sizes.** There may be up to 1,000 states, 200 actions and 100,000 numbers from the barriers. The controllers take
+    up to 2,000 of those numbers. A relative degree may be up to 50, or 8 by differences.
 
     **Barriers on which the action has no effect at rest.** A hovering quadrotor's thrust does not move it sideways, so
     a wall beside it has no proper relative degree. `System` looks for states of rest near `example_state`, and extends
@@ -54,9 +63,12 @@ class System:
         lyapunov: A control Lyapunov function V ≥ 0, in the place of the one that is made from the outputs. The
             controllers then ask for V̇ ≤ −V/`epsilon`, so the action must appear in V̇. With no outputs, they take the
             least action that does it, and report √V as the output.
+        frozen: True is your promise that nothing that the functions read will change. They are then not called for
+            checks, which is several times faster. All else stays the same. A filter or a shield can also be given it.
 
     Raises:
-        InputError: If a function fails or has the wrong shape, or a gradient or a relative degree is wrong.
+        InputError: If a function fails or has the wrong shape, a gradient or a relative degree is wrong, or a size
+            is beyond its limit.
     """
 
     def __init__(
@@ -80,10 +92,20 @@ class System:
         It takes one state or a batch, and needs `t` only if a function does. Each change counts as a share of that
         action's range, or in its own unit if it lacks a bound. Its attribute `status` tells how the last call went:
 
-        - "solved": the action is the nearest safe one.
-        - "infeasible": it is the one within the bounds that breaks the barriers least. Or a barrier was NaN, and the
-          others are held.
-        - "failed": it is the solver's best attempt, with a warning.
+        - "solved": the model agrees with your functions at this state. Every barrier holds now, and so do its inner
+          conditions. On the model, with the action held for `dt`, every barrier holds at the next step. "Holds" means
+          at least −1e-6, in the barrier's own unit.
+
+        With any other status, the action is the least unsafe one that was found, and a warning says so once. The first
+        of these that applies is given:
+
+        - "failed": the solver did not converge.
+        - "infeasible": no action within the bounds slows the approach to every barrier as `barrier_rate` asks. Or a
+          barrier was NaN, and the others are held.
+        - "outside": a barrier is below zero already.
+        - "too_fast": an inner condition is broken. The state nears a barrier faster than `barrier_gain` allows.
+        - "unsafe_step": no action was found that keeps every barrier at the next step.
+        - "unverified": the model is not sure enough to tell, or MuJoCo's own acceleration differs from it.
 
         Args:
             action_bounds: (low, high), each a number or one for each action. Any of them may be infinite.
@@ -106,12 +128,14 @@ class System:
         - Gear, fixed and affine gains, affine biases and disabled groups are in the dynamics.
         - `ctrlrange`, `forcerange`, and `actuatorfrcrange` on a joint or tendon with one actuator become a bound on
           `ctrl`, which moves with the state.
-        - Contacts, joint limits and all other constraints are left out.
+        - Contacts, joint limits and all other constraints are left out. A warning names those that change MuJoCo's own
+          acceleration at any of some hundred states. The filter compares the two again at both ends of each step, and
+          is not "solved" where they differ.
 
         Raises:
             InputError: For free and ball joints. For a force limit on several actuators together, or on one with no
                 fixed gain. For adhesion, and actuators with dynamics, a delay, a plugin, several inputs, or a muscle's
-                or user's force.
+                or user's force. For any other model whose acceleration turns out not to be affine in `ctrl`.
         """
         dynamics = MujocoDynamics(model)
         at_rest = np.concatenate([dynamics.model.qpos0, np.zeros(dynamics.model.nv)])

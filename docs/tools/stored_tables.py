@@ -1,11 +1,13 @@
 """The docs' tables that come from the checkout itself: the registry, the shipped scores and `docs/measured/`."""
 
+import collections
 import functools
 import itertools
 import re
 import statistics
 
 import gymnasium as gym
+import measure_promise
 import measure_shield
 import measure_stress
 import numpy as np
@@ -105,6 +107,18 @@ def coverage() -> Table:
     return table(["true rate", *risks], rows)
 
 
+def promise() -> Table:
+    counts: collections.Counter[str] = collections.Counter()
+    for _, cell in entries(measure_promise, "loops"):
+        counts.update({key: value for key, value in cell.items() if isinstance(value, int)})
+    rows = [["solved", f"{counts['solved']:,}", f"{counts['false']:,} broke the promise"]]
+    for status in ("infeasible", "too_fast", "outside", "unsafe_step", "unverified", "failed"):
+        rows.append([status, f"{counts[status]:,}", f"{counts[f'needless {status}']:,} needless"])
+    needless = sum(count for key, count in counts.items() if key.startswith("needless"))
+    total = [f"all {counts['loops']:,} loops", f"{counts['steps']:,}", f"{needless / counts['steps']:.2%} needless"]
+    return table(["status", "steps", "of those"], [*rows, total])
+
+
 def agreement() -> Table:
     rows = []
     for task, (_, repetitions, _) in measure_stress.CHECKS.items():
@@ -179,6 +193,7 @@ STORED = {
     "task-keywords": task_keywords,
     "cargo": cargo,
     "coverage": coverage,
+    "promise": promise,
     "agreement": agreement,
     "failure-rates": failure_rates,
     "shield": functools.partial(shielded, measure_shield.COMPARED),

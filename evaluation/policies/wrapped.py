@@ -50,7 +50,7 @@ class PolicyView(gym.Env[Any, Any]):
     def __init__(self, context: EnvContext, simulation: Simulation | None, link: Link | None = None):
         self.observation_space, self.action_space = copy.deepcopy((context.observation_space, context.action_space))
         self._simulation, self._link, self.steps_taken = simulation, link, 0
-        self._chain = link and link.chain
+        self._chain = link.chain if link and not simulation else None
         if simulation:
             self.control_hz = simulation.settings.control_hz
             self.metadata = {"render_modes": [], "render_fps": self.control_hz}

@@ -1,13 +1,10 @@
 """Calling a user's function from a kernel, and its derivatives by central differences where it cannot be traced.
 
-No fixed step suits every precision, unit and origin. A long one sees the function bend, and a short one its rounding.
-So each coordinate's step is measured from the function itself, once. At each new point, one more call shows whether
-the function bends more sharply there, and the steps are shortened if it does.
+The steps are measured once, by `steps.py`. At each new point, one more call shows whether the function bends more
+sharply there, and they are shortened if it does.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +15,6 @@ from surefoot.envs.core.pointers import CALLBACK, MATRIX, VECTOR, call_back, vie
 _EPSILON = float(np.finfo(float).eps)
 MOST_ORDER = 8
 """Of a derivative by differences, which takes 2^order calls."""
-_SURE_ENOUGH = 1e-11
-"""A first difference with this relative error needs no longer step."""
 _IDLE_STEP = 1e-2
 """For a coordinate that seemed to have no effect, as a share of 1 + |x|."""
 _FAR = 16.0
@@ -42,7 +37,7 @@ CALLEE = record(
     idle_coordinates=int,  # there
     derivative=VECTOR,  # the last one. That of order zero is the value
     error=VECTOR,  # a bound on its error, if that was asked for
-    # `Steps`
+    # `steps.Steps`
     steps=VECTOR,
     sureness=float,
     noise=VECTOR,
@@ -52,63 +47,6 @@ CALLEE = record(
     total=VECTOR,  # of those values
     first_result=VECTOR,
 )
-
-
-class Steps(NamedTuple):
-    """What was measured of a function."""
-
-    steps: Array
-    """The best for a first difference along each coordinate. It is infinite for one that had no effect."""
-    sureness: float
-    """The relative error of such a difference."""
-    noise: Array
-    """Each entry's rounding."""
-
-
-def measure_steps(function: Callable[[Array], Array], points: Array, precision: float) -> Steps:
-    """The medians over those points."""
-    with np.errstate(all="ignore"):
-        scans = [[_scan(function, point, axis, precision) for axis in range(len(point))] for point in points]
-    steps, sureness, noise = (np.array([[scan[part] for scan in row] for row in scans]) for part in range(3))
-    found = [each[np.isfinite(each)] for each in steps.T]
-    return Steps(
-        steps=np.array([np.median(each) if len(each) else np.inf for each in found]),
-        sureness=float(np.median(sureness.max(axis=1))),
-        noise=np.median(noise.max(axis=1), axis=0),
-    )
-
-
-class _Scan(NamedTuple):
-    step: float
-    doubt: float
-    noise: Array
-
-
-def _scan(function: Callable[[Array], Array], point: Array, axis: int, precision: float) -> _Scan:
-    """Lengthen a tiny step, until what a parabola misses of five values grows faster than they do."""
-    centre = function(point)
-    unit = np.eye(1, len(point), axis)[0]
-    floor = precision * abs(np.nan_to_num(centre, posinf=0, neginf=0))
-    applies = np.isfinite(centre)
-    best = _Scan(math.inf, _SURE_ENOUGH, floor)
-    last = None
-    step = max(1e-13 * abs(point[axis]), 1e-15)
-    while step < 1e3 * (1 + abs(point[axis])):
-        a, b, c, d = (np.where(applies, function(point + k * step * unit) - centre, 0) for k in (-2, -1, 1, 2))
-        missed = abs(d - a - 2 * (c - b)) + abs(a + d - 4 * (b + c)) + floor
-        if not np.isfinite(missed).all():
-            break
-        change = np.maximum(abs(b), abs(c))
-        doubt = float((missed / change)[change > 0].max()) if change.any() else math.inf
-        if last:  # two steps are judged together, lest one be lucky
-            worse = max(doubt, last.doubt)
-            if worse < (best.doubt if best.step < math.inf else 0.5):
-                best = _Scan(step / 2, max(worse, _SURE_ENOUGH), np.minimum(missed, last.noise) / 4)
-        if best.step < math.inf and (best.doubt <= _SURE_ENOUGH or doubt > min(100 * best.doubt, 1)):
-            break
-        last = _Scan(step, doubt, missed)
-        step *= 3.7 if doubt < 1 else 13.7
-    return best
 
 
 @kernel

@@ -58,7 +58,7 @@ class Programs:
         graph, functions = recorded.graph, self._functions
         program = self._kept.pop(recorded.structure, None)
         if program is None:
-            program = Program(graph, self._build(recorded), graph.strayed, functions.members, functions.samples[1:4])
+            program = Program(graph, self._build(recorded), graph.strayed, functions.members, functions.samples)
         if len(self._kept) == _MOST_KEPT:
             del self._kept[next(iter(self._kept))]
         self._kept[recorded.structure] = program

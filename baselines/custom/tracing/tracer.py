@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from surefoot.baselines.custom.tracing import graph as ops
+from surefoot.baselines.custom.tracing.formulas import FORMULAS
 from surefoot.baselines.custom.tracing.graph import MOST_NODES, ONE, ZERO, Graph, Node
 
 _PLAIN = (float, int, np.floating, np.integer, np.bool_)
@@ -176,33 +177,9 @@ class Tracer:
         return _apply_ufunc(ufunc, method, inputs, keywords)
 
 
-_COMPOSED: dict[str, Callable[..., Any]] = {
-    "minimum": lambda a, b: -(-a).maximum(-b),
-    "absolute": abs,
-    "fabs": abs,
-    "ceil": lambda a: -(-a).floor(),
-    "hypot": lambda a, b: (a * a + b * b).sqrt(),
-    "tan": lambda a: a.sin() / a.cos(),
-    "arctan": lambda a: a.arctan2(1),
-    "arcsin": lambda a: a.arctan2(((1 - a) * (1 + a)).sqrt()),
-    "arccos": lambda a: ((1 - a) * (1 + a)).sqrt().arctan2(a),
-    "sinh": lambda a: (a.exp() - (-a).exp()) / 2,
-    "cosh": lambda a: (a.exp() + (-a).exp()) / 2,
-    "arctanh": lambda a: ((1 + a) / (1 - a)).log() / 2,
-    "log2": lambda a: a.log() / math.log(2),
-    "log10": lambda a: a.log() / math.log(10),
-    "log1p": lambda a: (1 + a).log(),
-    "expm1": lambda a: a.exp() - 1,
-    "logaddexp": lambda a, b: a.maximum(b) + (1 + (-abs(a - b)).exp()).log(),
-    "radians": lambda a: a * (math.pi / 180),
-    "deg2rad": lambda a: a * (math.pi / 180),
-    "degrees": lambda a: a * (180 / math.pi),
-    "rad2deg": lambda a: a * (180 / math.pi),
-}
-"""NumPy's other functions of numbers, by name, for arguments that are all tracers."""
-for _name, _formula in _COMPOSED.items():
+for _name, _formula in FORMULAS.items():
     setattr(Tracer, _name, _formula)
-_METHODS = {*_COMPOSED, "sqrt", "floor", "sin", "cos", "tanh", "exp", "log", "sign", "arctan2", "maximum"}
+_METHODS = {*FORMULAS, "sqrt", "floor", "sin", "cos", "tanh", "exp", "log", "sign", "arctan2", "maximum"}
 
 
 @functools.cache
@@ -223,7 +200,7 @@ def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], keywords
     targets = keywords.pop("out", ())
     if keywords.get("dtype") is not None and np.dtype(keywords["dtype"]).kind == "f":
         del keywords["dtype"]
-    arrays = [np.asarray(each, object) for each in inputs]
+    arrays = [np.asarray(each.item() if isinstance(each, np.generic) else each, object) for each in inputs]
     if ufunc.__name__ == "clip":
         result = np.minimum(np.maximum(traced_array(arrays[0]), arrays[1]), arrays[2])
     else:
@@ -252,7 +229,7 @@ class TracedArray(np.ndarray[Any, Any]):
     def tobytes(self, order: Any = "C") -> bytes:
         raise TypeError("the state's bytes were asked for")
 
-    def astype(self, dtype: Any, *options: Any, **named: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *options: Any, **named: Any) -> Any:
         """A cast to floats of any precision changes nothing."""
         return self.copy() if np.dtype(dtype).kind == "f" else np.asarray(self).astype(dtype, *options, **named)
 

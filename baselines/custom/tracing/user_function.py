@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surefoot.baselines.custom.tracing.differences import CALLEE, MOST_ORDER, measure_steps
+from surefoot.baselines.custom.tracing.differences import CALLEE, MOST_ORDER
 from surefoot.baselines.custom.tracing.graph import ZERO, Graph, Node
+from surefoot.baselines.custom.tracing.steps import measure_steps
 from surefoot.baselines.custom.tracing.tracer import Tracer, traced_array
 from surefoot.envs.core.errors import InputError, blaming
 from surefoot.envs.core.jit import Array
@@ -87,11 +88,11 @@ class UserFunction(Relinking):
         state = point[: self._states]
         value = np.zeros(self.size)
         shaped = value.reshape(self.shape)
-        function, timed, shape, as_array = self._function, self.timed, self.shape, np.asarray
+        function, timed, shape = self._function, self.timed, self.shape
 
         def answer() -> None:
             try:
-                result = as_array(function(state.copy(), point.item(-1)) if timed else function(state.copy()))
+                result = np.asarray(function(state.copy(), point.item(-1)) if timed else function(state.copy()))
                 if result.shape == shape:
                     shaped[...] = result
                 else:

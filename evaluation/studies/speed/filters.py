@@ -4,6 +4,7 @@ import functools
 import os
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -20,6 +21,8 @@ from surefoot.evaluation.studies.speed.timing import Pair, seconds, side_by_side
 BATCH = 1000
 AGREEMENT = 1e-3
 """The most by which two actions may differ, as a share of their range."""
+MOST_CORRECTED = 0.01
+"""The share of the cases in which they may differ by more, since only Surefoot corrects for the step's length."""
 _FIRST_CALL = f"""
 import time
 start = time.perf_counter()
@@ -45,14 +48,36 @@ def safety_filter() -> Iterator[Pair]:
 
     jax.config.update("jax_enable_x64", True)  # qpsolvers may have imported JAX before those variables were set
     for name, problem in PROBLEMS.items():
-        ours, theirs = own_filter(problem), _cbfpy_filter(problem)
-        mapped, (states, wanted) = jax.jit(jax.vmap(theirs)), feasible_cases(problem, ours)
-        if (abs(ours(states, wanted) - mapped(states, wanted)) > AGREEMENT * np.ptp(problem.bounds, axis=0)).any():
+        checked, frozen, theirs = own_filter(problem), own_filter(problem, frozen=True), _cbfpy_filter(problem)
+        mapped = jax.jit(jax.vmap(theirs))
+        states, wanted = feasible_cases(problem, frozen)
+        apart = abs(checked(states, wanted) - mapped(states, wanted)) > AGREEMENT * np.ptp(problem.bounds, axis=0)
+        if apart.any(axis=1).mean() > MOST_CORRECTED:
             raise RunError(f"cbfpy's filter and Surefoot's disagree on the {name}, so their times cannot be compared.")
-        mine, other = _timed([ours, theirs], list(zip(states, wanted, strict=True)))
-        yield Pair(f"a filter call: {name}", "cbfpy with elastiqp", mine, other, 3)
-        mine, other = _timed([ours, mapped], [(states, wanted)] * 10)
-        yield Pair(f"a filter call on {BATCH:,} states: {name}", "jax.vmap of that", mine, other, 1)
+
+        with_checks, without, rival = _timed([checked, frozen, theirs], list(zip(states, wanted, strict=True)))
+        yield Pair(f"a filter call: {name}", "cbfpy with elastiqp", with_checks, rival, 1.5)
+        yield Pair(f"a frozen filter call: {name}", "cbfpy with elastiqp", without, rival, 5)
+        with_checks, without, rival = _timed([checked, frozen, mapped], [(states, wanted)] * 10)
+        yield Pair(f"a filter call on {BATCH:,} states: {name}", "jax.vmap of that", with_checks, rival)
+        yield Pair(f"a frozen filter call on {BATCH:,} states: {name}", "jax.vmap of that", without, rival, 1)
+
+
+def untraced_filter() -> Iterator[Pair]:
+    """The same problems, with functions behind a cast that no tracer gets through."""
+
+    def hidden(function: Callable[..., Any] | None) -> Callable[..., Any] | None:
+        return function and (lambda x: function(np.asarray(x, float)))
+
+    barriers = ("first", "second", "extended")
+    for which, parts in (("barriers", barriers), ("barriers and model", (*barriers, "drift", "input_gain"))):
+        for name, problem in PROBLEMS.items():
+            changes: dict[str, Any] = {part: hidden(getattr(problem, part)) for part in parts}
+            with warnings.catch_warnings(action="ignore"):
+                guard = own_filter(problem._replace(**changes))
+            cases = list(zip(*feasible_cases(problem, own_filter(problem, frozen=True)), strict=True))
+            (each,) = _timed([guard], cases)
+            yield Pair(f"a filter call with untraced {which}: {name}", "a period at 1 kHz", each, 1e-3, 0.3, True)
 
 
 def filter_growth() -> Iterator[Pair]:
@@ -60,10 +85,11 @@ def filter_growth() -> Iterator[Pair]:
     problem, times = PROBLEMS["point robot"], []
     for count in (1000, 100):
         centres = np.array([[2.0 * (k % 10), 2.0 * (k // 10)] for k in range(count)])
-        guard = own_filter(problem._replace(second=lambda x, at=centres: np.linalg.norm(x[:2] - at, axis=1) - 0.5))
+        crowded = problem._replace(second=lambda x, at=centres: np.linalg.norm(x[:2] - at, axis=1) - 0.5)
+        guard = own_filter(crowded, frozen=True)
         times.append(functools.partial(_call_each, guard, list(zip(*feasible_cases(problem, guard), strict=True))))
     many, few = side_by_side(*(functools.partial(seconds, each) for each in times))
-    yield Pair("a filter call with 1,000 barriers", "ten calls with 100", many / BATCH, 10 * few / BATCH, 1)
+    yield Pair("a frozen filter call with 1,000 barriers", "ten calls with 100", many / BATCH, 10 * few / BATCH, 1)
 
 
 def first_filter_call() -> Iterator[Pair]:
@@ -75,12 +101,12 @@ def first_filter_call() -> Iterator[Pair]:
     yield Pair("imports, a System and its first filter call", "the target", side_by_side(once)[0], 2.0, 1, True)
 
 
-def own_filter(problem: OwnProblem) -> Guard:
+def own_filter(problem: OwnProblem, frozen: bool = False) -> Guard:
     """No relative degree is given."""
     barriers = [Barrier(each) for each in (problem.first, problem.second, problem.extended) if each]
     example = np.mean(problem.states, axis=0)
     system = System(problem.drift, problem.input_gain, dt=0.01, example_state=example, barriers=barriers)
-    return system.filter(action_bounds=problem.bounds, barrier_gain=RATE, barrier_rate=RATE)
+    return system.filter(action_bounds=problem.bounds, barrier_gain=RATE, barrier_rate=RATE, frozen=frozen)
 
 
 def feasible_cases(problem: OwnProblem, guard: Guard) -> tuple[Array, Array]:
@@ -88,7 +114,9 @@ def feasible_cases(problem: OwnProblem, guard: Guard) -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     boxes = np.array(problem.states), np.array(problem.bounds)
     states, wanted = (rng.uniform(low, high, (50 * BATCH, len(low))) for low, high in boxes)
-    changed, solved = (guard(states, wanted) != wanted).any(axis=1), guard.status == "solved"
+    with warnings.catch_warnings(action="ignore"):
+        changed = (guard(states, wanted) != wanted).any(axis=1)
+    solved = guard.status == "solved"
     chosen = [np.flatnonzero(solved & (changed == each))[: BATCH // 2] for each in (True, False)]
     order = rng.permutation(np.concatenate(chosen))
     if len(order) < BATCH:

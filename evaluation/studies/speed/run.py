@@ -24,6 +24,7 @@ MEASUREMENTS = (
     own_policies.own_network,
     filters.first_filter_call,
     filters.filter_growth,
+    filters.untraced_filter,
     filters.safety_filter,
 )
 

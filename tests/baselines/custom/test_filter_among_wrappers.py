@@ -102,3 +102,42 @@ def test_time_begins_again_with_each_episode(mode):
         if mode == "Disabled" and truncated.any():
             env.reset(options={"reset_mask": truncated})
     assert passed == ([0, 1, 2, 0, 1, 2] if mode in ("SameStep", "Disabled") else [0, 1, 2, 0, 0, 1])
+
+
+@pytest.mark.parametrize("mode", [None, "sync", "async"])
+def test_a_step_that_is_not_the_environment_s_is_named(mode):
+    system = System(lambda x: [0] * 3, lambda x: [0, 0, 3], dt=0.01, example_state=[0] * 3, barriers=Barrier(sum))
+    env = gym.make_vec("Pendulum-v1", 1, mode) if mode else bare()
+    with pytest.warns(UserWarning, match="System has dt = 0.01, but the environment .* dt = 0.05"):
+        SafetyFilter(env, system)
+    env.close()
+
+
+def test_a_state_function_may_fill_the_same_array_each_time():
+    kept = np.zeros(2)
+
+    def state(seen):
+        kept[:] = np.arctan2(seen[1], seen[0]), seen[2]
+        return kept
+
+    model = lambda x: [x[1], 3 * np.sin(x[0])], lambda x: [0, 3]
+    system = System(*model, dt=0.05, example_state=[0, 0], state=state, barriers=Barrier(lambda x: 3 - x[1]))
+    envs = SafetyFilter(gym.make_vec("Pendulum-v1", 2, g=2.0), system)
+    envs.reset(seed=0)
+    assert max(envs.step(np.float32([[2], [0]]))[0][0, 2] for _ in range(60)) == pytest.approx(3, abs=0.01)
+
+
+def test_the_promise_is_about_the_action_as_the_environment_rounds_it():
+    env = gym.Env()
+    env.observation_space, env.action_space = gym.spaces.Box(-9, 9, (1,)), gym.spaces.Box(-99, 99, (1,))
+    env.reset, env.step = (
+        lambda **_: (np.zeros(1), {}),
+        lambda action: (0.1 * action.astype(float), 0, False, False, {}),
+    )
+    for wall in np.linspace(1, 2, 20):
+        barrier = Barrier(lambda x, wall=wall: 1e4 * (wall - x[0]))
+        system = System(lambda x: [0], lambda x: [1], dt=0.1, example_state=[0], barriers=barrier)
+        safe = SafetyFilter(env, system, barrier_rate=30)
+        safe.reset()
+        seen, *_, info = safe.step(np.float32([99]))
+        assert info["filter_status"] == "solved" and -1e-6 <= barrier.function(seen) < 0.1

@@ -13,6 +13,8 @@ import surefoot
 from surefoot import Barrier, InputError, System
 from surefoot.evaluation.studies.speed.own_problems import PROBLEMS
 
+pytestmark = pytest.mark.filterwarnings("ignore:The safety filter's status")
+
 
 def chain(length, *barriers):
     drift, gain = lambda x: [*x[1:], 0], lambda x: np.eye(length)[-1]
@@ -48,7 +50,7 @@ def test_each_entry_has_its_own_degree_and_parameters_and_time_has_its_rate():
 
 @pytest.mark.parametrize("solver", ["compiled", "quadprog"])
 @pytest.mark.parametrize("size", [1, 2, 5, 12])
-def test_it_is_the_nearest_action_or_else_the_least_violation(size, solver):
+def test_it_is_the_nearest_action(size, solver):
     rng, seen = np.random.default_rng(size), set()
     normals, low, high = rng.normal(size=(3 * size, size)), rng.uniform(-3, -1, size), rng.uniform(1, 9, size)
     guard, half = polytope(normals).filter(action_bounds=(low, high), solver=solver), (high - low) / 2
@@ -59,21 +61,34 @@ def test_it_is_the_nearest_action_or_else_the_least_violation(size, solver):
     for state, action, safe, status in zip(states, wanted, guard(states, wanted), guard.status, strict=True):
         assert guard(state, action).tolist() == safe.tolist() and guard.status == status
         assert (low <= safe).all() and (safe <= high).all()
-        limits, lengths = 5 * (1 - normals @ state), np.linalg.norm(normals * half, axis=1)
+        limits = 5 * (1 - normals @ state)
         seen.add(status)
+        assert (status == "solved") <= (limits >= 0).all() and (status == "outside") <= (limits < 0).any()
         if status == "solved":
             rows = -np.vstack([normals, np.eye(size), -np.eye(size)]).T
             best = quadprog.solve_qp(np.diag(half**-2), action / half**2, rows, -np.r_[limits, high, -low])[0]
             assert safe == pytest.approx(best, abs=1e-8)
-        else:
+    assert seen == {"solved", "outside", "infeasible"}
 
-            def violation(u, limits=limits, lengths=lengths):
-                excess = np.maximum(normals @ u - limits, 0) / lengths
-                return excess @ excess, 2 * normals.T @ (excess / lengths)
 
-            least = minimize(violation, action, jac=True, bounds=np.c_[low, high], tol=1e-14).fun
-            assert 0 < violation(safe)[0] <= least + 1e-6
-    assert seen == {"solved", "infeasible"}
+@pytest.mark.parametrize("size", [1, 2, 5, 12])
+def test_rows_that_cannot_all_hold_have_the_least_violation(size):
+    """A drift carries the state toward several walls faster than the actions can answer."""
+    rng = np.random.default_rng(size)
+    normals, low, high = rng.normal(size=(3 * size, size)), rng.uniform(-3, -1, size), rng.uniform(1, 9, size)
+    lengths = np.linalg.norm(normals * (high - low) / 2, axis=1)
+    for drift in 30 * rng.choice([-1, 1], (10, size)) * np.sign(normals[0]):
+        model = lambda x, drift=drift: drift, lambda x: np.eye(size)
+        system = System(*model, dt=1e-4, example_state=np.zeros(size), barriers=Barrier(lambda x: 1 - normals @ x))
+        guard, wanted = system.filter(action_bounds=(low, high)), rng.uniform(low, high)
+        safe, limits = guard(np.zeros(size), wanted), 5 - normals @ drift
+
+        def violation(u, limits=limits):
+            excess = np.maximum(normals @ u - limits, 0) / lengths
+            return excess @ excess, 2 * normals.T @ (excess / lengths)
+
+        least = minimize(violation, wanted, jac=True, bounds=np.c_[low, high], tol=1e-14).fun
+        assert violation(safe)[0] <= least + 1e-6 and (guard.status == "infeasible") == (least > 1e-12)
 
 
 def test_a_safe_action_passes_to_the_last_bit_and_the_arguments_stay():
@@ -84,8 +99,7 @@ def test_a_safe_action_passes_to_the_last_bit_and_the_arguments_stay():
 
 
 @pytest.mark.parametrize("form", ["zeroing", "reciprocal"])
-def test_it_agrees_with_the_controllers_qp(form):
-    """`filtered:` builds both robust rows and a slack for each barrier. SafetyFilter is the stand-alone filter."""
+def test_the_wrapper_the_policy_and_the_function_are_one_filter(form):
     system = System(
         lambda x: [x[1], 15 * np.sin(x[0])],
         lambda x: [0, 3],
@@ -99,14 +113,38 @@ def test_it_agrees_with_the_controllers_qp(form):
     def swing(seen):
         return np.float32([2 * np.sign(seen[2])])
 
-    rows = evaluate("Pendulum-v1", surefoot.filtered(swing, **parameters), 3, system=system).episodes
+    results = evaluate("Pendulum-v1", surefoot.filtered(swing, **parameters), 3, system=system)
+    rows, guard = results.episodes, system.filter(action_bounds=(-2, 2), **parameters)
     for row in rows:
         steps = list(
             play(surefoot.SafetyFilter(gym.make("Pendulum-v1"), system, **parameters), swing, seed=row["seed"])
         )
-        assert sum(step[1] for step in steps) == pytest.approx(row["return"], rel=1e-4)
+        assert sum(step[1] for step in steps) == pytest.approx(row["return"], rel=1e-12)
+        statuses = [step[4]["filter_status"] for step in steps]
+        assert statuses == results.traces[row["policy"], row["seed"]]["filter_status"].tolist()
+        seen = np.array([step[0] for step in steps[:-1]], float)
+        states, times = np.c_[np.arctan2(seen[:, 1], seen[:, 0]), seen[:, 2]], np.arange(1, len(steps)) * 0.05
+        assert guard(states, 2 * np.sign(seen[:, 2:]), times) == pytest.approx(
+            np.array([step[4]["filter_action"] for step in steps[1:]]), abs=1e-4
+        )
+        assert guard.status.tolist() == statuses[1:]
         assert sum(step[4]["filter_infeasible"] for step in steps) == row["filter_infeasible"]
     assert sum(row["filter_infeasible"] for row in rows) > 0
+
+
+@pytest.mark.parametrize("form", ["zeroing", "reciprocal"])
+def test_its_robust_row_is_that_of_the_controllers_qp(form):
+    """They build both robust rows. With a CLF that cannot be met, a controller acts as far as its barrier allows."""
+    model = lambda x: [x[1], 0], lambda x: [0, 1]
+    parts = {"barriers": Barrier(lambda x: 1 - x[0]), "outputs": surefoot.Output(lambda x: x[0] - 100)}
+    system = System(*model, dt=1e-4, example_state=[0, 0], **parts)
+    env = gym.Env()
+    env.observation_space, env.action_space = (gym.spaces.Box(-np.inf, np.inf, (size,), float) for size in (2, 1))
+    parameters = {"barrier": form, "barrier_bounds": (0.5, 0.2), "barrier_margin": 0.01}
+    controller = surefoot.make_baseline("robust-cbf-clf-qp", env, system=system, slack_weight=1e9, **parameters)
+    states = np.random.default_rng(0).uniform([0.7, -0.1], [0.9, 0.4], (20, 2))
+    expected = controller.predict(states)[0]
+    assert system.filter(**parameters)(states, np.full((20, 1), 1e3)) == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
 def test_a_barrier_that_is_not_finite_is_named_and_the_others_hold():
@@ -162,6 +200,7 @@ def test_a_rounded_zero_is_no_effect():
 @pytest.mark.parametrize(
     ("parameters", "arguments", "named"),
     [
+        ({"frozen": 1}, (), "frozen must be True or False"),
         ({"epsilon": 1}, (), "Unknown parameter of the safety filter 'epsilon'"),
         ({"barrier_rate": [1, 2, 3]}, (), "has 3 entries, but there are 1 barriers, which return 2 numbers"),
         ({"action_bounds": (1, -1)}, (), "must be below its high one"),

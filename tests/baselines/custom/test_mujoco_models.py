@@ -1,5 +1,7 @@
 """`System.from_mujoco` against MuJoCo's own actuation."""
 
+import warnings
+
 import gymnasium as gym
 import mujoco
 import numpy as np
@@ -59,11 +61,53 @@ def test_the_model_within_its_limits_is_mujoco_s_own_at_any_ctrl(name):
         (arm('<general joint="a" gaintype="user"/>'), "not affine"),
         (arm('<general joint="a" dyntype="filter"/>'), "no dynamics of their own"),
         (arm('<motor joint="a" delay="0.01" nsample="8"/>'), "has a delay"),
+        (arm(SERVO, option='<option integrator="discrete" timestep=".01"/>'), "acceleration is not affine in ctrl"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(model, named):
     with pytest.raises(InputError, match=named):
         System.from_mujoco(model, dt=0.002)
+
+
+def sliders(joint="", extra="", world=""):
+    return mujoco.MjModel.from_xml_string(
+        f"""<mujoco><option gravity="0 0 0"/><worldbody>{world}
+        <body><joint name="a" type="slide" axis="1 0 0" {joint}/><geom size=".05" mass="1"/></body>
+        <body pos="0 1 0"><joint name="b" type="slide" axis="1 0 0"/><geom size=".05" mass="9"/></body></worldbody>
+        {extra}<actuator><motor joint="a" ctrlrange="-200 200"/></actuator></mujoco>"""
+    )
+
+
+TENDON = '<tendon><fixed range="-1 .5"><joint joint="a" coef="1"/></fixed></tendon>'
+
+
+@pytest.mark.filterwarnings("ignore:The safety filter's status")
+@pytest.mark.parametrize(
+    ("model", "named", "is_always"),
+    [
+        (sliders(extra='<equality><joint joint1="b" joint2="a"/></equality>'), "equality constraints", True),
+        (sliders('frictionloss="3"'), "frictionloss", True),
+        (sliders('range="-1 .5"'), "joint limits", False),
+        (sliders(extra=TENDON), "tendon limits", False),
+        (sliders(world='<geom type="box" size=".2 .2 .2" pos=".7 0 0"/>'), "contacts", False),
+    ],
+)
+def test_what_is_left_out_is_named_and_is_not_solved_where_it_acts(model, named, is_always):
+    with pytest.warns(UserWarning, match=f"leaves out .*{named}"):
+        guard = System.from_mujoco(model, dt=0.002, barriers=Barrier(lambda x: 1 - x[0])).filter()
+    guard([[0, 0, 0.1, 0], [0.55, 0, 0.1, 0]], [[1], [1]])
+    assert guard.status.tolist() == ["unverified" if is_always else "solved", "unverified"]
+
+
+@pytest.mark.filterwarnings("ignore:The safety filter's status")
+def test_a_contact_that_the_first_look_missed_is_named_when_it_acts():
+    model = sliders(world='<geom size=".05" pos="20 0 0"/>')
+    with warnings.catch_warnings(action="error"):
+        system = System.from_mujoco(model, dt=0.002, barriers=Barrier(lambda x: 30 - x[0]))
+    guard = system.filter()
+    with pytest.warns(UserWarning, match="leaves out contacts"):
+        guard([19.899, 0, 1, 0], [0])  # it touches within the step
+    assert guard.status == "unverified"
 
 
 class Slider(gym.Env):

@@ -72,6 +72,16 @@ def test_the_policy_form_reports_a_start_from_which_no_way_is_safe():
     assert results.summary["policies"]["shielded:ahead"]["shield"]["backup"] == f"{__name__}:brake"
 
 
+@pytest.mark.filterwarnings("ignore:.*has changed")
+def test_it_sees_a_change_that_shows_only_further_on():
+    walls = np.array([9.0, 99.0])
+    system = vehicle().system(lambda x: np.min(walls - [x[0], 10 * x[0]]))
+    env = Shield(vehicle(), system, backup=brake, horizon=1.6)
+    env.reset(), env.step(ahead(0))
+    walls[1] = 40
+    assert 3.99 < max(step[0][0] for step in play(env, ahead)) <= 4 + 1e-9
+
+
 def test_a_quadrotor_is_held_from_the_wall_by_a_backup_that_hovers():
     problem, hover = PROBLEMS["quadrotor"], np.full(2, 0.027 * 4.9)
     linear = np.eye(6, k=1) * [0, 1, 0, 1, 0, 1] + 9.8 * np.outer(*np.eye(6)[[1, 4]])
@@ -94,6 +104,7 @@ def test_a_quadrotor_is_held_from_the_wall_by_a_backup_that_hovers():
         ({"backup": lambda x: [0, 0]}, "must return 1 numbers"),
         ({"backup": lambda x: x[7]}, "the backup raised IndexError"),
         ({"backup": brake, "horizon": 0}, "horizon must be"),
+        ({"backup": brake, "horizon": 1e9}, "horizon must be at most 2000 s, which is 100,000 steps"),
     ],
 )
 def test_a_mistake_is_named(parameters, named):
