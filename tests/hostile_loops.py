@@ -17,6 +17,7 @@ import surefoot
 TOLERANCE = 1e-6  # as the manual states it
 LOOPS, STEPS = 20, 40  # of each system
 FAR, HUGE = 100, 1e4  # a loop ends once its state is that large, or an action that is not "solved" is
+ABSURD = 1e8  # a "solved" action that large cannot be simulated. It ends its loop too, and is counted
 FORMS = ("traced", "frozen", "changing", "traced", "frozen", "changing", "traced", "untraced")
 
 
@@ -86,9 +87,11 @@ class Piece:
     def conditions(self, x, t, gain):
         """h and its inner conditions, by differences in extended precision."""
         x = x.astype(np.longdouble)
-        s = 3e-5 / (1 + abs(x).max(axis=0))
-        behind, here, ahead = (self(self.plant.along_path(x, way * s), t + way * s) for way in (-1, 0, 1))
-        rate, bend = (ahead - behind) / (2 * s) / gain, (ahead - 2 * here + behind) / s**2 / gain**2
+        s = 5e-4 / (1 + abs(x).max(axis=0))
+        path = np.array([self(self.plant.along_path(x, way * s), t + way * s) for way in range(-2, 3)])
+        here = path[2]
+        rate = [1, -8, 0, 8, -1] @ path / (12 * s) / gain
+        bend = [-1, 16, -30, 16, -1] @ path / (12 * s**2) / gain**2
         return np.array([here, here + rate, here + 2 * rate + bend][: self.degree], float)
 
 
@@ -217,7 +220,9 @@ def run_trial(seed):
             actions = guard(x.T, commands.T[live], t).T
             statuses = guard.status
             counts.update(statuses.tolist(), steps=len(live))
-            is_wild = (statuses != "solved") & (abs(actions).max(axis=0) > HUGE)
+            is_wild = abs(actions).max(axis=0) > np.where(statuses == "solved", ABSURD, HUGE)
+            statuses = np.where(is_wild & (statuses == "solved"), "absurd", statuses)
+            counts["absurd"] += int((statuses == "absurd").sum())
             actions = np.where(is_wild, 0, actions)
             after = plant.step(x, t, actions)
             _judge(trial, x, t, actions, statuses, after, counts)

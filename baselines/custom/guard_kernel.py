@@ -24,6 +24,8 @@ from surefoot.envs.core.pointers import call_back, view
 REFUSED = -1
 """In the place of a status, for a wanted action that is not finite."""
 _ROW_SLACK = 1e-9
+_FAR = 1e3
+"""A change to an action of that many times half its range may be the answer to a gain that is only noise."""
 
 
 @kernel
@@ -75,7 +77,7 @@ def _decide_on_checked_model(guard: Record) -> int:
 @kernel
 def _decide(guard: Record) -> int:
     """Fill `answer`, and leave its step in the forecast. Where several statuses apply, the QP's own comes first."""
-    conditions, forecast, action = view(guard.conditions), view(guard.forecast), view(guard.action)
+    conditions, forecast = view(guard.conditions), view(guard.forecast)
     evaluate(view(guard.present), view(guard.point))
     rows_are_finite = find_needs(guard)
     if not rows_are_finite:
@@ -85,9 +87,9 @@ def _decide(guard: Record) -> int:
     is_sure = standing != SOLVED or _inner_conditions_are_sure(guard)
     guard.is_safe_now = standing == SOLVED and rows_are_finite
 
-    for i in range(len(action)):
-        action[i] = min(max(view(guard.wanted)[i], view(guard.low)[i]), view(guard.high)[i])
-    status = move_onto_rows(guard)
+    status = _find_first_answer(guard)
+    if (status == INFEASIBLE or _is_far_from_wanted(guard)) and _drop_noisy_gains(guard):
+        status = _find_first_answer(guard)
     if not try_action(guard):
         correct(guard)
         if status == SOLVED and not meets_rows(guard, _ROW_SLACK):
@@ -102,6 +104,40 @@ def _decide(guard: Record) -> int:
     if guard.shortfall.barriers > 0.0:
         return UNVERIFIED if is_only_doubted(conditions, view(forecast.values)) else UNSAFE_STEP
     return SOLVED if is_sure else UNVERIFIED
+
+
+@kernel
+def _find_first_answer(guard: Record) -> int:
+    action = view(guard.action)
+    for i in range(len(action)):
+        action[i] = min(max(view(guard.wanted)[i], view(guard.low)[i]), view(guard.high)[i])
+    return move_onto_rows(guard)
+
+
+@kernel
+def _is_far_from_wanted(guard: Record) -> bool:
+    action, wanted = view(guard.action), view(guard.wanted)
+    is_far = False
+    for i in range(len(action)):
+        is_far |= abs(action[i] - wanted[i]) > _FAR * view(guard.half)[i]
+    return is_far
+
+
+@kernel
+def _drop_noisy_gains(guard: Record) -> bool:
+    """Zero each gain from differences that is within its own error of zero. Returns whether there was one."""
+    program, gains = view(view(guard.present).program), view(guard.gains)
+    if not len(view(program.orders)):
+        return False
+    bound_errors(program)
+    places = view(program.places)[-gains.size - len(view(guard.conditions_now)) :]
+    has_dropped = False
+    for row in range(gains.shape[0]):
+        for i in range(gains.shape[1]):
+            if 0.0 < abs(gains[row, i]) <= view(program.errors)[places[row * gains.shape[1] + i]]:
+                gains[row, i] = 0.0
+                has_dropped = True
+    return has_dropped
 
 
 @kernel

@@ -111,7 +111,8 @@ def promise() -> Table:
     counts: collections.Counter[str] = collections.Counter()
     for _, cell in entries(measure_promise, "loops"):
         counts.update({key: value for key, value in cell.items() if isinstance(value, int)})
-    rows = [["solved", f"{counts['solved']:,}", f"{counts['false']:,} broke the promise"]]
+    verdict = f"{counts['false']:,} broke the promise, and {counts['absurd']:,} had an action too large to simulate"
+    rows = [["solved", f"{counts['solved']:,}", verdict]]
     for status in ("infeasible", "too_fast", "outside", "unsafe_step", "unverified", "failed"):
         rows.append([status, f"{counts[status]:,}", f"{counts[f'needless {status}']:,} needless"])
     needless = sum(count for key, count in counts.items() if key.startswith("needless"))

@@ -140,4 +140,5 @@ def test_the_promise_is_about_the_action_as_the_environment_rounds_it():
         safe = SafetyFilter(env, system, barrier_rate=30)
         safe.reset()
         seen, *_, info = safe.step(np.float32([99]))
-        assert info["filter_status"] == "solved" and -1e-6 <= barrier.function(seen) < 0.1
+        assert info["filter_status"] == "solved" and barrier.function(seen) >= -1e-6
+        assert seen[0] == pytest.approx(wall, abs=1e-3)

@@ -37,10 +37,29 @@ class Chain:
 def test_no_breach_follows_a_solved_and_it_is_seldom_needlessly_unsure(seeds):
     counts = sum(map(hostile_loops.run_trial, seeds), collections.Counter())
     needless = {key: count for key, count in counts.items() if key.startswith("needless")}
-    assert counts["false"] == 0 and counts["failed"] == 0
+    assert counts["false"] == 0 and counts["failed"] == 0 and counts["absurd"] == 0
     assert counts["solved"] > 0.75 * counts["steps"] and counts["infeasible"] > 0
     assert needless.pop("needless infeasible") < 0.05 * counts["steps"]
     assert sum(needless.values()) < 0.001 * counts["steps"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_gain_that_is_only_the_noise_of_differences_asks_for_no_action():
+    """Where the wall is the active piece, the action has no effect on the barrier's one row."""
+    model = lambda x: [x[1], x[2], 0], lambda x: [0, 0, 1]
+    turned = np.array([[0.8, 0.6, 0], [-0.36, 0.48, 0.8], [0.48, -0.64, 0.6]])
+    barrier = Barrier(lambda y: min(1.3 - float(turned[:, 0] @ y), 9 - float(turned[:, 1] @ y)), relative_degree=2)
+    system = System(
+        lambda y: turned @ model[0](turned.T @ y),
+        lambda y: turned @ model[1](y),
+        dt=0.01,
+        example_state=turned @ [0, 8.5, 0],
+        barriers=barrier,
+    )
+    states = np.random.default_rng(0).uniform([0.5, 0, 20], [1, 1, 40], (50, 3)) @ turned.T
+    guard = system.filter(barrier_gain=2, barrier_rate=2)
+    assert abs(guard(states, np.zeros((50, 1)))).max() < 1e5
+    assert set(guard.status) == {"infeasible"}
 
 
 def test_the_judge_of_those_loops_catches_a_filter_that_lies(monkeypatch):
