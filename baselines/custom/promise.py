@@ -90,13 +90,15 @@ def _recovery(conditions: Array, values: Array, dt: float) -> float:
 
 @kernel
 def is_close_thing(conditions: Array, values: Array) -> bool:
-    """Whether an inner condition is so small, beside the levels below it, that differences may have its sign wrong."""
-    size = 0.0
+    """Whether differences may have the sign of an inner condition wrong.
+
+    A first difference may, if the condition is small beside its barrier. A higher one always may: it magnifies
+    rounding, and any kink within its longer step.
+    """
     for k in range(len(conditions)):
         level = conditions[k].level
-        if level > 0 and values[k] < _CLOSE * (size + (level > 1)):
+        if level > 1 or (level == 1 and values[k] < _CLOSE * abs(values[k - 1])):
             return True
-        size = abs(values[k]) + (size if level > 0 else 0.0)
     return False
 
 

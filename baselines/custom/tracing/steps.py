@@ -14,6 +14,8 @@ from surefoot.envs.core.jit import Array
 
 _SURE_ENOUGH = 1e-11
 """A first difference with this relative error needs no longer step."""
+_MOST_ROUNDING = 30
+"""Rounding alone can make a parabola miss by this many last digits, as where an entry only just feels the step."""
 
 
 class Steps(NamedTuple):
@@ -82,7 +84,8 @@ def _scan(function: Callable[[Array], Array], point: Array, axis: int, precision
             worse = max(doubt, last.doubt)
             if worse < (best.doubt if best.step < math.inf else 0.5):
                 best = _Scan(step / 2, max(worse, _SURE_ENOUGH), np.minimum(missed, last.noise) / 4)
-        if best.step < math.inf and (best.doubt <= _SURE_ENOUGH or doubt > min(100 * best.doubt, 1)):
+        bends = (change > 0) & (missed > min(100 * best.doubt, 1) * change) & (missed > _MOST_ROUNDING * floor)
+        if best.step < math.inf and (best.doubt <= _SURE_ENOUGH or bends.any()):
             break
         last = _Scan(step, doubt, missed)
         step *= 3.7 if doubt < 1 else 13.7

@@ -43,6 +43,12 @@ def test_no_breach_follows_a_solved_and_it_is_seldom_needlessly_unsure(seeds):
     assert sum(needless.values()) < 0.001 * counts["steps"]
 
 
+@pytest.mark.parametrize("seed", [1119, 1687], ids=["an entry that barely moves", "a kink within the step"])
+def test_second_differences_that_could_mislead_give_no_false_solved(seed):
+    counts = hostile_loops.run_trial(seed)
+    assert counts["false"] == 0 and counts["needless unverified"] < 0.01 * counts["steps"]
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_a_gain_that_is_only_the_noise_of_differences_asks_for_no_action():
     """Where the wall is the active piece, the action has no effect on the barrier's one row."""
