@@ -183,15 +183,25 @@ class HookedVectorWrapper(gym.vector.VectorWrapper):
         slots = (options or {}).get("reset_mask", _ALL)  # first, since the environment takes it out
         observations, infos = self.env.reset(seed=seed, options=options)
         self._hook.reset(observations, slots)
-        return observations, infos | self._info(infos.get("_cost"))
+        mask = None if isinstance(infos, list) else infos.get("_cost")
+        return observations, self._with_columns(infos, mask)
 
     def step(self, actions: Any) -> Any:
         *values, infos = self._hook.step(self.env, actions)
-        if "final_info" in infos:
-            infos["final_info"] |= self._info(infos["_final_info"])
+        if isinstance(infos, list):  # above DictInfoToList
+            restarted = np.array(["final_info" in info for info in infos])
+            finals = self._with_columns([info.get("final_info", {}) for info in infos], None)
+            for index in np.flatnonzero(restarted).tolist():
+                infos[index]["final_info"] = finals[index]
+            self._hook.loop.clear(restarted)
+        elif "final_info" in infos:
+            infos["final_info"] = self._with_columns(infos["final_info"], infos["_final_info"])
             self._hook.loop.clear(infos["_final_info"])
-        return *values, infos | self._info(None)
+        return *values, self._with_columns(infos, None)
 
-    def _info(self, mask: Array | None) -> dict[str, Array]:
+    def _with_columns(self, infos: Any, mask: Array | None) -> Any:
         columns = self._hook.loop.columns()
-        return columns | {f"_{key}": np.ones(self.num_envs, bool) if mask is None else mask.copy() for key in columns}
+        if isinstance(infos, list):
+            return [info | {key: rows[index] for key, rows in columns.items()} for index, info in enumerate(infos)]
+        shown = np.ones(self.num_envs, bool) if mask is None else mask
+        return infos | columns | {f"_{key}": shown.copy() for key in columns}

@@ -6,11 +6,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from surefoot.baselines.core.layers import layers_of
 from surefoot.baselines.core.wrappers import find_task
 from surefoot.baselines.learned.adapter import describe_residual
 from surefoot.baselines.learned.layer import LearningLayer, VectorLearningWrapper
 from surefoot.baselines.learned.memory import View
-from surefoot.envs.base import simulation_of
+from surefoot.envs.base import has_just_begun, simulation_of
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import POSITIVE
@@ -91,6 +92,8 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
 
     def step(self, action: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self._layer.step(self, action)
+        if has_just_begun(self):  # an Autoreset beneath took the step for a reset
+            return self._layer.begin(observation, _ONLY)[0], reward, terminated, truncated, info
         finished = bool(terminated and self._layer.finished(info))
         return self._layer.advance(observation)[0], reward, terminated != finished, truncated or finished, info
 
@@ -98,6 +101,10 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
 def _make_layer(env: Any, view: View, residual: str | None, residual_scale: float) -> LearningLayer:
     if (task := find_task(env)) is None:
         raise InputError(f"LearningWrapper needs a Gymnasium environment of one of Surefoot's tasks, not {env!r}.")
+    if any(isinstance(layer, gym.wrappers.vector.DictInfoToList) for layer in layers_of(env)):
+        raise InputError(
+            "LearningWrapper reads `info` by key, which DictInfoToList changes. Put that wrapper outside it."
+        )
     if task.alteration:
         task.alteration.check("LearningWrapper", task.context, "Put that wrapper outside it.")
     about, scale = None, POSITIVE("residual_scale", residual_scale)

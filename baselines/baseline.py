@@ -1,6 +1,7 @@
 """A shipped policy as users call it: with `predict`, as in stable-baselines3."""
 
 import copy
+import warnings
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from surefoot.baselines.qp.policy import QPPolicy
 from surefoot.baselines.registry import SYSTEMS
 from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.errors import InputError, unknown
+from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import finite_array
 
 if TYPE_CHECKING:
@@ -56,7 +58,7 @@ class Baseline:
             episode_start: n booleans, true for the rows whose memory is to be cleared first. On Surefoot's tasks
                 it is not needed, because the observations show when a row's episode begins. On the cart the sign is
                 a jump in position, which a `velocity_noise` above about 0.05 m/s can hide.
-            deterministic: Unused.
+            deterministic: A trained agent keeps only its mean action, and refuses False. Others ignore it.
 
         Returns:
             The action, of shape (actions,) or (n, actions), and None in the place of a recurrent state.
@@ -65,6 +67,8 @@ class Baseline:
             InputError: If the observation is not finite, or has another shape.
         """
         policy, observations = self._policy, finite_array("The observation", observation)
+        if not deterministic and isinstance(policy, AgentPolicy):
+            raise InputError(f"{self.name} keeps no exploration noise, so it cannot act with deterministic=False.")
         shape = policy.context.observation_space.shape or ()
         self._single = observations.shape == shape
         if not self._single and observations.shape[1:] != shape:
@@ -84,10 +88,14 @@ class Baseline:
                 starts += self._find_starts(self._before, observations, self._period).nonzero()[0].tolist()
             for index in starts:
                 policy.begin(index, None)
+            self._notice_gaps(observations, starts)
         self._before = observations
         actions = policy.act(observations, self._ids)
         actions = self._chain.adjust(observations, actions, self._ids).astype(np.float32)
         return (actions[0] if self._single else actions), None
+
+    def _notice_gaps(self, observations: Array, starts: list[int]) -> None:
+        """For a policy that counts on being called at every tick."""
 
     def __repr__(self) -> str:
         return f"<{self.name} for the {self.system}>"
@@ -145,6 +153,22 @@ class QPBaseline(TunedBaseline):
 
 class PredictiveBaseline(TunedBaseline):
     """The model-predictive controller. What it has found out raises `InputError` before the first step."""
+
+    _has_told_of_gaps = False
+
+    def _notice_gaps(self, observations: Array, starts: list[int]) -> None:
+        clock = SYSTEMS[self.system].clock
+        if clock is None or self._has_told_of_gaps:
+            return
+        gaps = observations[:, clock] - self._before[:, clock]
+        gaps[starts] = 0
+        if gaps.max() > 1.5 * self._period:
+            self._has_told_of_gaps = True
+            warnings.warn(
+                f"{self.name} counts on an observation every {self._period:g} s, but {gaps.max():.3g} s have passed "
+                "since the last. Its estimates are then wrong. Call it at every step, or make it for this environment.",
+                stacklevel=3,
+            )
 
     @property
     def estimates(self) -> dict[str, Any]:

@@ -31,6 +31,8 @@ class SystemUnit:
     """Which rows begin an episode, from the observations before and now, and the seconds between them."""
     predictive: type[PredictivePolicy] | None = None
     shield: Callable[[EnvContext, Mapping[str, object]], ShieldLoop] | None = None
+    clock: int | None = None
+    """The entry of an observation that counts seconds, if one does. It may restart from zero."""
     filter: Callable[[EnvContext, Mapping[str, object]], FilterLoop] | None = None
     """A safety filter of its own, in the place of the one that is made from its model."""
 

@@ -11,7 +11,7 @@ from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Settings
 from surefoot.envs.core.simulation import Simulation
-from surefoot.envs.interop import jsonable, let_labels_through
+from surefoot.envs.interop import jsonable, let_labels_through, refuse_frameskip
 from surefoot.envs.registry import SYSTEMS
 from surefoot.envs.rendering.renderer import Renderer
 
@@ -36,6 +36,7 @@ class SimulatedEnv:
         threads: int,
         *drawing: *tuple[str | None, int, int],
     ) -> None:
+        refuse_frameskip(keywords)
         settings = SYSTEMS[system].settings_type.parse(keywords)
         self._threads, self._drawing = threads, drawing
         self._upcoming = [_Upcoming(keywords, settings)] * size
@@ -44,6 +45,10 @@ class SimulatedEnv:
         self._renderer = Renderer(self._simulation, *drawing)
         self._keyword_names = {field.name for field in dataclasses.fields(settings)}
         let_labels_through()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        let_labels_through()  # this may be another process
 
     @property
     def control_hz(self) -> float:
@@ -133,10 +138,22 @@ def keywords_of(env: SimulatedEnv) -> Mapping[str, object]:
     return env._upcoming[0].keywords
 
 
+def slot_keyword(env: SimulatedEnv, index: int, name: str) -> object:
+    """A keyword's value for a slot's next episode, as it was given or else by default. Other names raise KeyError."""
+    keywords, settings = env._upcoming[index]
+    return {**vars(settings), **keywords}[name]
+
+
 def simulation_of(env: object) -> Simulation | None:
     """The simulation beneath an environment and its wrappers, or None if the environment is not Surefoot's."""
     found = getattr(getattr(env, "unwrapped", None), "__dict__", {}).get("_simulation")
     return found if isinstance(found, Simulation) else None
+
+
+def has_just_begun(env: object) -> bool:
+    """Whether the episode of the single task beneath an environment's wrappers has yet to take a step."""
+    simulation = simulation_of(env)
+    return simulation is not None and simulation.episodes["physics_steps"].item(0) == 0
 
 
 def chain_within(env: object) -> Chain:

@@ -1,16 +1,23 @@
-"""Meeting Gymnasium's tools where they expect something that it gives an environment no plain way to offer."""
+"""Meeting other libraries where they give an environment no plain way to offer what they expect.
+
+Every trick that a released behaviour needs is here, and `tests/envs/test_interop.py` tests each.
+"""
 
 import enum
 import functools
 import importlib
 import inspect
 import os
+import random
+import sys
 from collections.abc import Mapping
 from types import FrameType
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+
+from surefoot.envs.core.errors import InputError
 
 
 def jsonable(value: Any) -> Any:
@@ -27,7 +34,7 @@ def jsonable(value: Any) -> Any:
 
 
 def step_limit_given_to(caller: FrameType | None) -> dict[str, int]:
-    """The keyword `max_episode_steps`, if the caller is `gym.make` and was given one.
+    """The keyword `max_episode_steps`, if the caller is `gym.make` and was given one or found one in the spec.
 
     `gym.make` keeps that argument for its `TimeLimit`, which can only shorten an episode. To run for longer, the
     environment has to know of it.
@@ -35,8 +42,33 @@ def step_limit_given_to(caller: FrameType | None) -> dict[str, int]:
     if caller is None or caller.f_code is not inspect.unwrap(gym.make).__code__:
         return {}
     limit = caller.f_locals.get("max_episode_steps")
-    limit = getattr(caller.f_locals.get("id"), "max_episode_steps", None) if limit is None else limit
+    limit = getattr(caller.f_locals.get("env_spec"), "max_episode_steps", None) if limit is None else limit
     return {} if limit in (None, -1) else {"max_episode_steps": limit}
+
+
+def is_a_model_s_seed(seed: int | None) -> bool:
+    """Whether a seed for a `VecEnv` comes from a model of stable-baselines3, and not from its user.
+
+    A model has just given the same seed to the global generators of Python, NumPy and torch, and has not drawn since.
+    """
+    torch = sys.modules.get("torch")
+    if torch is None or seed is None or seed != torch.initial_seed() or not 0 <= seed < 2**32:
+        return False
+    _, keys, position, *_ = np.random.get_state()  # noqa: NPY002
+    _, fresh_keys, fresh_position, *_ = np.random.RandomState(seed).get_state()
+    is_numpy_fresh = position == fresh_position and np.array_equal(keys, fresh_keys)
+    is_torch_fresh = torch.equal(torch.get_rng_state(), torch.Generator().manual_seed(seed).get_state())
+    return is_numpy_fresh and is_torch_fresh and random.getstate() == random.Random(seed).getstate()
+
+
+class UnexpectedKeyword(InputError, TypeError):
+    """TorchRL offers every environment `frameskip`, and tries again without it on Python's own error for a keyword."""
+
+
+def refuse_frameskip(keywords: Mapping[str, object]) -> None:
+    """Raise that error, in the words that TorchRL looks for."""
+    if "frameskip" in keywords:
+        raise UnexpectedKeyword("A task got an unexpected keyword argument 'frameskip'. Give it control_hz instead.")
 
 
 @functools.cache

@@ -42,7 +42,7 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
         self._all = np.arange(self.num_envs)
         self._started = False
         try:
-            self._autoreset = AutoresetMode(autoreset_mode)
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
 
@@ -50,7 +50,7 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.render_mode = render_mode
-        self.metadata = self.metadata | {"autoreset_mode": self._autoreset, "render_fps": self.control_hz}
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode, "render_fps": self.control_hz}
 
     @property
     def scenarios(self) -> tuple[Scenario | None, ...]:
@@ -84,7 +84,7 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
     def step(self, actions: object) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         actions = checked_action(actions, (self.num_envs, self._simulation.action_size))
         over = self._simulation.over()
-        if not self._started or (self._autoreset == AutoresetMode.DISABLED and over.any()):
+        if not self._started or (self.autoreset_mode == AutoresetMode.DISABLED and over.any()):
             raise gym.error.ResetNeeded("Call reset first: some environments have no episode under way.")
         self._advance(actions, self._all[~over])
         self._simulation.cut_short()
@@ -94,7 +94,7 @@ class BatchEnv(SimulatedEnv, gym.vector.VectorEnv):
             self._simulation.episodes[field].copy() for field in ("reward", "terminated", "truncated")
         )
         final, ended = {}, terminated | truncated
-        if self._autoreset == AutoresetMode.SAME_STEP and ended.any():
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
             last = np.full(self.num_envs, None)
             for index in np.flatnonzero(ended):
                 last[index] = self._simulation.observations[index].copy()

@@ -51,15 +51,18 @@ def evaluate(
     **How your policy is called.** It runs at its `control_hz` attribute, or else at 100 Hz. It may return an array or
     a tensor, alone or as `(action, state)`.
 
-    - A function or an object meets one episode at a time, so it may keep a memory. Its `reset`, if it has one, is
-      called before each, with `seed` if it takes that. The seed repeats with the episode, but is not the environment's,
-      so it gives away nothing of the plant.
-    - `predict` gets `state`, `episode_start` and `deterministic=True` if it takes them. One trial call finds out
-      whether it takes a lone observation. If not, it gets batches of one.
-    - A callable with a second argument, whose only default may be None, gets its last state there, or None at first.
-    - A `torch.nn.Module` runs in evaluation mode and without gradients, on tensors of its own type and device. It gets
-      64 rows at a time, so its rounding does not depend on `batch_size` or `workers`. It meets one episode at a time if
-      it has `reset`, if `forward` takes a state, or if two calls differ.
+    - Each episode gets a fresh copy of the policy as you gave it, with its torch modules in evaluation mode. So it may
+      keep a memory, and your own object is never changed. Its `reset`, if it has one, is called first, with `seed` if
+      it takes that. The seed repeats with the episode, but is not the environment's, so it gives away nothing of the
+      plant.
+    - `predict` gets `state`, `episode_start` and `deterministic=True` if it takes them. A callable with a second
+      argument, whose only default may be None, gets its last state there. If a lone observation does not work, either
+      gets batches of one.
+    - A `torch.nn.Module` runs without gradients, on tensors of its own type and device. It gets 64 rows at a time, as a
+      `batched` function does, if trial calls show that it has no memory and that each row acts as it would alone.
+    - The first episode's observations are given to a fresh copy once more. If it acts otherwise, the policy has a
+      memory in a closure, and that is copied too from then on. A warning names what no copy can hold: a memory in a
+      module, or a global random generator. Another says if an environment ignores its seed.
     - A model of stable-baselines3 or sb3-contrib may be of any algorithm with continuous actions, with `Box` or `Dict`
       observations. It acts deterministically, and its recurrent state is carried. Spaces with other bounds than the
       task's earn a warning, since the model probably lacks a wrapper.
@@ -133,6 +136,7 @@ def run_plan(plan: Plan, pool: Pool | None = None, out: Path | None = None, prog
         if out:
             _refuse_changed_code(plan, request, journal, out)
         missing = {label: journal.missing(label) for label in plan.policies}
+        plan.source.warn_if_unseeded(plan.seeds[0])
         total = len(missing) * len(plan.seeds)
         done, episodes = total - sum(map(len, missing.values())), _run_jobs(plan, missing, pool or Pool())
         for label, episode in tqdm(

@@ -14,8 +14,9 @@ from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.keywords import integer
 from surefoot.evaluation.config.parsing import importable_name
 from surefoot.evaluation.config.policy_spec import PolicySpec
-from surefoot.evaluation.policies.fingerprint import source_digest
+from surefoot.evaluation.policies.fingerprint import digest_of
 from surefoot.evaluation.policies.resolve import Normalization, Resolver
+from surefoot.evaluation.policies.sources import source_digest
 from surefoot.evaluation.rollout.metrics import Metrics
 from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Job
 from surefoot.evaluation.rollout.sources import EnvSource
@@ -70,9 +71,14 @@ class Plan(NamedTuple):
             "versions": _versions(),
             "source": source_digest(),
             "own_metrics": {name: importable_name(metric) for name, metric in self.metrics.items()},
-            "policies": {label: self.source.describe_policy(policy) for label, policy in self.policies.items()},
+            "policies": {label: self._described(policy) for label, policy in self.policies.items()},
         }
         return dict(as_stored(request))
+
+    def _described(self, policy: BatchPolicy) -> JsonObject:
+        """A shipped policy is known by its description, and a user's code by its digest."""
+        described = self.source.describe_policy(policy)
+        return described | ({"digest": digest_of(policy)} if described.get("own_code") else {})
 
     def job(self, label: str, seeds: Sequence[int]) -> Job:
         """One policy on some of the seeds."""

@@ -1,10 +1,13 @@
 """The package as a whole: its wheel and its types."""
 
+import ast
+import importlib.metadata
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 from helpers import ROOT
 
@@ -27,6 +30,23 @@ def test_the_wheel_holds_every_file_and_runs_outside_the_checkout(tmp_path):
     )
     assert "not_settled 1" in shown.decode() and str(site) in shown.decode()
     assert (tmp_path / "run" / "report.html").exists()
+
+
+def test_every_library_that_the_source_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = [each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group]
+    declared = {re.match(r"[\w-]+", each)[0] for each in project["dependencies"] + extras}
+
+    imported = set()
+    for path in (path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = [node.module] if isinstance(node, ast.ImportFrom) else [each.name for each in node.names]
+                imported |= {module.partition(".")[0] for module in modules}
+
+    distributions = importlib.metadata.packages_distributions()
+    foreign = imported - sys.stdlib_module_names - {"surefoot"}
+    assert {distributions.get(name, [name])[0].lower().replace("_", "-") for name in foreign} - declared == set()
 
 
 SCRIPT = """

@@ -15,4 +15,4 @@ def _find_starts(before: Array, now: Array, period: float) -> Array:
     return (now[:, STEP_TIME] == 0) & (before[:, STEP_TIME] != 0)
 
 
-UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts, BipedMpc, BipedShield)
+UNIT = SystemUnit(BipedModel, AdaptiveBipedModel, BipedFeatures, _find_starts, BipedMpc, BipedShield, STEP_TIME)

@@ -1,13 +1,14 @@
 """The wrappers around an environment, and which of them change what its observations and actions mean."""
 
+import contextlib
 import math
 import numbers
 import warnings
+import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
-from gymnasium.envs.registration import load_env_creator
 
 from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.errors import InputError
@@ -45,11 +46,7 @@ class Layers(NamedTuple):
             if type(layer).__name__ == "ClipAction" and bounds is None:
                 space = getattr(layer.env, "single_action_space", layer.env.action_space)
                 bounds = tuple(space.low.tolist()), tuple(space.high.tolist())
-        hidden = [each.name for each in _behind_processes(env)]
-        learning += [name for name in hidden if name == "NormalizeObservation"]
-        return cls(
-            (*names, *(name for name in hidden if name == "ClipAction")), tuple(learning), bounds, period_of(env)
-        )
+        return cls(tuple(names), tuple(learning), bounds, period_of(env))
 
     def above(self, lower: "Layers") -> Self:
         """These and the ones beneath them."""
@@ -80,25 +77,43 @@ class Layers(NamedTuple):
             )
 
 
+_SAMPLES: weakref.WeakKeyDictionary[Any, gym.Env[Any, Any]] = weakref.WeakKeyDictionary()
+
+
+def _first_within(env: Any) -> Any:
+    """The first environment of one of Gymnasium's vector environments, or None if it is not one of those.
+
+    Those of an `AsyncVectorEnv` are in other processes, and asking for something that cannot be pickled kills them. So
+    one more is made here, as Gymnasium itself does, and closed at once.
+    """
+    if isinstance(env, gym.vector.SyncVectorEnv):
+        return env.envs[0]
+    if isinstance(env, gym.vector.AsyncVectorEnv) and env not in _SAMPLES:
+        with contextlib.closing(env.env_fns[0]()) as sample:
+            _SAMPLES[env] = sample
+    return _SAMPLES[env] if isinstance(env, gym.vector.AsyncVectorEnv) else None
+
+
 def layers_of(env: Any) -> Iterator[Any]:
-    """An environment's wrappers, the outermost first. Those of a `SyncVectorEnv`'s first environment are included."""
-    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper | gym.vector.SyncVectorEnv):
-        if isinstance(env, gym.vector.SyncVectorEnv):
-            env = env.envs[0]
-        else:
-            yield env
-            env = env.env
+    """An environment's wrappers, the outermost first. Those inside a vector environment are included."""
+    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        yield env
+        env = env.env
+    within = _first_within(env)
+    if within is not None:
+        yield from layers_of(within)
+
+
+def bare_of(env: Any) -> Any:
+    """What all of those stand on."""
+    inner = getattr(env, "unwrapped", None)
+    within = _first_within(inner)
+    return inner if within is None else within.unwrapped
 
 
 def period_of(env: Any) -> float | None:
-    """The `dt` of the outermost layer that has one, in a single or a vector environment."""
-    inner = env.unwrapped
-    if isinstance(inner, gym.vector.AsyncVectorEnv):
-        has_dt = inner.call("has_wrapper_attr", "dt")[0]
-        periods = [inner.get_attr("dt")[0]] if has_dt else []
-    else:
-        bare = inner.envs[0].unwrapped if isinstance(inner, gym.vector.SyncVectorEnv) else inner
-        periods = [getattr(layer, "dt", None) for layer in (*layers_of(env), bare)]
+    """The `dt` of the outermost layer that has one."""
+    periods = (getattr(layer, "dt", None) for layer in (*layers_of(env), bare_of(env)))
     return next((float(each) for each in periods if isinstance(each, numbers.Real)), None)
 
 
@@ -110,7 +125,7 @@ def chain_beneath(env: Any, *, warn: bool = True) -> Chain | None:
     """
     found = None
     reachable = True
-    is_overruled = any(each.name in _GUARDS for each in _behind_processes(env))
+    is_overruled = False
     for layer in (*layers_of(env), env.unwrapped):
         chain = vars(layer).get("_chain")
         same_size = isinstance(layer, gym.vector.VectorEnv) == isinstance(env, gym.vector.VectorEnv)
@@ -127,26 +142,11 @@ def chain_beneath(env: Any, *, warn: bool = True) -> Chain | None:
 
 def altering_names(env: Any) -> list[str]:
     """The names of the wrappers that change the observations or the actions."""
-    names = [type(layer).__name__ for layer in layers_of(env) if _alters(layer)]
-    return names + [each.name for each in _behind_processes(env) if _kind_alters(_class_at(each.entry_point))]
-
-
-def _behind_processes(env: Any) -> tuple[Any, ...]:
-    """The specs of the wrappers inside an `AsyncVectorEnv`."""
-    inner = getattr(env, "unwrapped", None)
-    spec = inner.get_attr("spec")[0] if isinstance(inner, gym.vector.AsyncVectorEnv) else None
-    return tuple(spec.additional_wrappers) if spec else ()
+    return [type(layer).__name__ for layer in layers_of(env) if _alters(layer)]
 
 
 def _learns(layer: Any) -> bool:
     return hasattr(layer, "obs_rms") and getattr(layer, "update_running_mean", False)
-
-
-def _class_at(entry_point: str) -> Any:
-    try:
-        return load_env_creator(entry_point)
-    except (ImportError, AttributeError):  # defined within a function
-        return gym.Wrapper
 
 
 def _kind_alters(kind: type) -> bool:

@@ -112,6 +112,10 @@ class BatchPolicy(HoldsRecords, abc.ABC):
         decisive = {key: value for key, value in self.describe().items() if key != "origin"} | {"hz": self.control_hz}
         return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:16]
 
+    def users_parts(self) -> list[object]:
+        """The user's own objects that decide its actions, and that its description cannot hold."""
+        return []
+
     def refuse_other(self, context: EnvContext) -> None:
         """Raise `InputError` unless it was made for that system and those shapes."""
         if (self.context.system, self.context.shapes) != (context.system, context.shapes):

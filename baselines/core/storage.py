@@ -22,6 +22,7 @@ class Format(NamedTuple):
     """Those that a file must have, unless its reader checks them itself."""
 
 
+_TRIED = ("env", "system", "settings", "policies", "budget", "seed", "probe")
 FORMATS = {
     "gait": Format(1),
     "preset": Format(1),
@@ -37,8 +38,8 @@ FORMATS = {
     "tuning": Format(1, ("search", "generations")),
     "cell": Format(1, ("summary",)),
     "challenge": Format(1, ("system", "official", "episodes", "seed", "difficulties", "scores")),
-    "stress": Format(1, ("failure_probability", "interval", "episodes", "note", "causes", "stored_failures", "probe")),
-    "trials": Format(1, ("system", "settings", "probe")),
+    "stress": Format(1, ("failure_probability", "interval", "episodes", "note", "causes", "stored_failures", *_TRIED)),
+    "trials": Format(1, _TRIED),
     "failure": Format(1, ("env", "keywords", "seed")),
 }
 

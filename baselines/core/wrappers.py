@@ -1,15 +1,12 @@
 """What the wrappers around an environment mean for a policy."""
 
 import contextlib
-import dataclasses
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import gymnasium as gym
-
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.layers import CONVERTING, altering_names, layers_of
+from surefoot.baselines.core.layers import CONVERTING, altering_names, bare_of, layers_of
 from surefoot.envs.base import simulation_of
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.registry import NAMESPACE, TASKS
@@ -47,13 +44,7 @@ class Beneath(NamedTuple):
 
 def find_task(env: Any) -> Beneath | None:
     """Look beneath a single or a vector environment. None if it is not one of Surefoot's."""
-    inner, names = getattr(env, "unwrapped", None), altering_names(env)
-    if isinstance(inner, gym.vector.SyncVectorEnv):
-        inner = inner.envs[0].unwrapped
-    elif isinstance(inner, gym.vector.AsyncVectorEnv):
-        spec = inner.get_attr("spec")[0]
-        if spec is not None and spec.namespace == "surefoot":
-            inner = dataclasses.replace(spec, additional_wrappers=()).make().unwrapped
+    inner, names = bare_of(env), altering_names(env)
     if (simulation := simulation_of(inner)) is None:
         return None
     task = getattr(getattr(inner, "spec", None), "id", "").removeprefix(NAMESPACE)

@@ -33,6 +33,7 @@ class Dynamics:
     Attributes:
         outputs: An entry for each number that the outputs return. `lyapunov` is the same.
         barriers: The same, and after those an entry for each branch that was split off.
+        definition: All that the user gave, for a digest.
         action_at_rest: What is held while a barrier is extended.
         mujoco: The model that the drift and the input gain come from, if they do.
     """
@@ -51,6 +52,7 @@ class Dynamics:
         lyapunov: StateMap | None,
         frozen: bool,
     ):
+        self.definition = [drift, input_gain, dt, example_state, barriers, outputs, state, lyapunov]
         self._state = state
         self.dt = POSITIVE("dt", dt)
         self.frozen = flag("frozen", frozen)

@@ -40,6 +40,10 @@ class CustomFilter(FilterLoop):
         self._set_parameters(overrides)
         let_labels_through()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        let_labels_through()  # this may be another process
+
     def _set_parameters(self, overrides: Mapping[str, object]) -> None:
         self.model = GuardModel(self._dynamics, self._box, overrides)
         self._guard = Guard(self.model)
@@ -48,6 +52,9 @@ class CustomFilter(FilterLoop):
     def parameters(self) -> JsonObject:
         frozen = {} if self.model.frozen == self._dynamics.frozen else {"frozen": self.model.frozen}
         return {name: getattr(self.model.parameters, name) for name in PARAMETERS} | frozen
+
+    def users_parts(self) -> list[object]:
+        return [self._dynamics.definition]
 
     def bounded_rows(self) -> dict[str, int]:
         """How many rows each kind of bounds is for."""

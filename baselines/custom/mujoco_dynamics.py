@@ -78,6 +78,10 @@ class MujocoDynamics:
                     "An actuator or the integrator is the cause. Write the System's model yourself."
                 )
 
+    def _decisive_parts(self) -> list[object]:
+        """For a digest, which must not depend on the last state."""
+        return [self._whole.model]
+
     def fields(self) -> tuple[Compiled, Compiled]:
         """The drift and the input gain. The rate of qpos is qvel, which no action changes at once."""
         half = self.model.nv

@@ -92,6 +92,9 @@ class CustomShield(Relinking, ShieldLoop):
     def _barrier_nodes(self, recorded: Recorded) -> list[Node]:
         return [recorded.entries[entry.function][entry.index] for entry in self._barriers]
 
+    def users_parts(self) -> list[object]:
+        return [self._dynamics.definition, self._backup]
+
     def describe(self) -> JsonObject:
         return super().describe() | {"own_code": True}
 

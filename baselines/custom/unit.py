@@ -40,6 +40,7 @@ class CustomModel(NominalModel):
     def __init__(self, context: EnvContext, parameters: Parameters):
         super().__init__(context, parameters)
         self.system = system = dynamics_of(context.user_system)
+        self.users_parts = [system.definition]
         self._box, self._wrappers = ActionBox.of(context, system.inputs, system.dt), context.layers.altering
         self._rows, self._tracking = BarrierRows(system, parameters), Tracking(system, self._box, parameters)
         if self._rows.count > MOST_ROWS:

@@ -71,6 +71,9 @@ class AgentPolicy(BatchPolicy):
     def metrics(self, index: int) -> dict[str, float]:
         return self.adapter.residual.baseline.metrics(index) if self.adapter.residual else {}
 
+    def users_parts(self) -> list[object]:
+        return [] if self._moments is None else [self._moments]
+
     def describe(self) -> JsonObject:
         return super().describe() | {"training_steps": self.about["steps"]}
 

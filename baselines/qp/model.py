@@ -42,6 +42,8 @@ class NominalModel(HoldsRecords, abc.ABC):
     """How many numbers it fills in `reported`."""
     barrier_rows: tuple[int, ...] | None = None
     """Whose parameters each barrier takes, if a user has added one."""
+    users_parts: Sequence[object] = ()
+    """That barrier, or the user's system."""
 
     def __init__(self, context: EnvContext, parameters: Parameters):
         self.parameters = parameters
@@ -59,6 +61,7 @@ class NominalModel(HoldsRecords, abc.ABC):
         model = cls(context, cls.parameters_type.parse({**cls.defaults, **given}))
         if barrier is not None:
             model.add_barrier(barrier)
+            model.users_parts = [barrier]
         return model
 
     def add_barrier(self, barrier: object) -> None:

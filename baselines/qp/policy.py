@@ -119,6 +119,9 @@ class QPPolicy(BatchPolicy):
             message = f"{solver} failed on a QP of {self.name}, so that tick's action is not the optimal one."
             warnings.warn(message, RuntimeWarning, stacklevel=5)
 
+    def users_parts(self) -> list[object]:
+        return list(self.model.users_parts)
+
     def describe(self) -> JsonObject:
         own = {"extra_barrier": True, "own_code": True} if self.model.barrier_rows else {}
         return super().describe() | own

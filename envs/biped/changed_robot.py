@@ -4,6 +4,7 @@ import functools
 import os
 from pathlib import Path
 
+import mujoco
 import numpy as np
 
 from surefoot.envs.biped.model import biped_model
@@ -45,7 +46,7 @@ def _fault(text: str) -> str:
         return " ".join(str(error).split())
     for part, fields in _KEPT.items():
         if not all(np.array_equal(getattr(model, field), getattr(stock, field)) for field in fields):
-            return f"it must keep the {part} as they are. Masses, inertias, gears, friction and looks may change."
+            return f"it must keep the {part} as they are. Masses, inertias, gears, damping and looks may change."
     if not np.array_equal(feet[:2], feet[2:]):
         return "it must keep the feet's places and size."
     if model.body_ipos[bodies, :2].any() or (model.body_iquat[bodies] != (1, 0, 0, 0)).any():
@@ -57,4 +58,20 @@ def _fault(text: str) -> str:
         or np.ptp(model.actuator_gear[:, 0])
     ):
         return "both legs must have the same links, and all four joints the same armature and gear."
+    return _idle_contact_setting(model, stock)
+
+
+def _idle_contact_setting(model: mujoco.MjModel, stock: mujoco.MjModel) -> str:
+    """The ground has the higher priority, so MuJoCo takes a contact's settings from it, and not from the foot."""
+    ground = model.geom(int(np.flatnonzero(model.geom_bodyid == 0)[0]))
+    for name in ("left_foot", "right_foot"):
+        foot, usual = model.geom(name), stock.geom(name)
+        if foot.priority >= ground.priority:
+            continue
+        if foot.friction[0] != usual.friction[0]:
+            return "a foot's friction would have no effect. Give the task the keyword `friction` instead."
+        for setting in ("solref", "solimp", "condim"):
+            own = getattr(foot, setting)
+            if not any(np.array_equal(own, getattr(other, setting)) for other in (usual, ground)):
+                return f"a foot's own {setting} would have no effect. Set it in the default of all geoms instead."
     return ""

@@ -109,7 +109,7 @@ class BipedSimulation(Simulation):
         plant.field("geom_pos", index)[box, 0] = offset
         plant.field("geom_size", index)[box] = max((load / LOAD_DENSITY) ** (1 / 3) / 2, 0.055)
         plant.field("geom_group", index)[box] = 0 if load else nominal.geom_group[box]
-        plant.field("dof_frictionloss", index)[3:] = scenario.joint_friction
+        plant.field("dof_frictionloss", index)[3:] = nominal.dof_frictionloss[3:] + scenario.joint_friction
         plant.field("geom_friction", index)[self._ground, 0] = scenario.friction
         return make_links(mass, centre, inertia, self.settings.mjcf)
 

@@ -15,10 +15,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import typing as numba_typing
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from surefoot.envs.core import linking
+from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.records import shared
 
 Array: TypeAlias = NDArray[Any]
@@ -36,7 +37,7 @@ def record(**fields: type | np.dtype | tuple[int, ...]) -> np.dtype:
 
 def kernel(function: Function) -> Function:
     """Compile a function with Numba at its first call, and cache it on disk. It may not allocate arrays."""
-    return cast(Function, Kernel(function, targetoptions={"nopython": True}))
+    return cast(Function, Kernel(function, targetoptions={"nopython": True, "error_model": "numpy"}))
 
 
 class Kernel(CPUDispatcher):
@@ -45,7 +46,12 @@ class Kernel(CPUDispatcher):
     Numba's own names leave out the layout of records and the code of callees. Its cache could then run stale code,
     or the code for another layout. Here each set of argument types gets a copy of the function with its own name,
     and so its own symbols and its own cache file.
+
+    That, and `linking.py`, rely on Numba's internals. Where those turn out to differ, it acts as Numba's own
+    dispatcher from then on, with no cache.
     """
+
+    is_plain = False
 
     @functools.cached_property
     def _variants(self) -> dict[tuple[str, tuple[Any, ...]], Any]:
@@ -69,7 +75,28 @@ class Kernel(CPUDispatcher):
         return copy
 
     def compile(self, argument_types: tuple[Any, ...]) -> Any:
-        """Numba asks this when Python calls the kernel with new types."""
+        """Numba asks this when Python calls the kernel with new types. Two threads may ask at once."""
+        if numba.config.DISABLE_JIT:
+            raise InputError("Surefoot's kernels run only when they are compiled. Unset NUMBA_DISABLE_JIT.")
+        with global_compiler_lock:
+            if tuple(argument_types) in self.overloads:
+                return self.overloads[tuple(argument_types)].entry_point
+            if Kernel.is_plain:
+                return super().compile(argument_types)
+            try:
+                return self._compile_as_one_unit(argument_types)
+            except (ImportError, AttributeError, TypeError) as error:  # Numba's own errors are none of these
+                Kernel.is_plain = True
+                message = (
+                    f"Numba {numba.__version__} differs inside from the versions that Surefoot knows ({error}). Its "
+                    "kernels are compiled in Numba's plain way, which takes longer and is repeated in every run."
+                )
+                warnings.warn(message, stacklevel=2)
+                return super().compile(argument_types)
+
+    def _compile_as_one_unit(self, argument_types: tuple[Any, ...]) -> Any:
+        from surefoot.envs.core import linking
+
         function = self._copy_for(argument_types)
         try:  # beside the source or, if that is read-only, in the user's cache folder
             variant = numba.njit(function, cache=True, pipeline_class=linking.EntryCompiler, **linking.OPTIONS)
@@ -81,8 +108,12 @@ class Kernel(CPUDispatcher):
         self.add_overload(variant.overloads[argument_types])
         return entry_point
 
-    def get_call_template(self, argument_types: Any, keywords: Any) -> tuple[Any, ...]:
+    def get_call_template(self, argument_types: Any, keywords: Any) -> Any:
         """Numba asks this when another kernel calls this one. A constant argument gets no code of its own."""
+        if Kernel.is_plain:
+            return super().get_call_template(argument_types, keywords)
+        from surefoot.envs.core import linking
+
         signature, given = self.fold_argument_types(argument_types, keywords)
         general = tuple(map(numba.types.unliteral, given))
         if ("callee", general) not in self._variants:
@@ -93,7 +124,7 @@ class Kernel(CPUDispatcher):
 
     def get_overload(self, argument_types: Any) -> object:
         """The key under which Numba finds the code of a callee."""
-        return self, tuple(argument_types)
+        return super().get_overload(argument_types) if Kernel.is_plain else (self, tuple(argument_types))
 
     def __reduce__(self) -> str:
         return str(self.__qualname__)

@@ -1,6 +1,8 @@
 """A batch of MuJoCo simulations, each with its own model parameters."""
 
 import copy
+import ctypes
+import os
 from typing import Any
 
 import mujoco
@@ -33,7 +35,15 @@ class Plant:
         self._bind()
         self.set_substeps(substeps)
 
+    def _follow_fork(self) -> None:
+        """A forked process lacks the batch's threads, and would wait for them for ever. So it makes a new batch."""
+        if self._threads_owner in (None, os.getpid()):
+            return
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self.batch))  # freeing the old one would wait for them too
+        self.__setstate__(self.__getstate__())
+
     def _bind(self) -> None:
+        self._threads_owner = None if self.batch.nthread == 1 else os.getpid()
         self._positions, self._velocities, self._warnings = self.batch.qpos, self.batch.qvel, self.batch.warning
         self._inputs = self.batch.ctrl, self.batch.xfrc_applied
 
@@ -54,10 +64,12 @@ class Plant:
 
     def update_constants(self, index: int) -> None:
         """Derive again all that MuJoCo computes from masses and shapes, collision trees included."""
+        self._follow_fork()
         self.batch.set_const([index] if self._size > 1 else None)
 
     def restart(self, index: int, state: Array) -> None:
         """Clear all that a simulation remembers, and put it in a state."""
+        self._follow_fork()
         if np.count_nonzero(self._warnings[index]) or self.batch.status[index]:
             self.batch.reset([index], stage=mujoco.mjtStage.mjSTAGE_NONE)
         self.batch.state[index] = self._blank  # the rest of a reset, at a fraction of its cost
@@ -69,6 +81,7 @@ class Plant:
 
     def advance(self, ids: Array) -> None:
         """Run one tick. A simulation that MuJoCo warns about or gives up on gets NaN states."""
+        self._follow_fork()
         control, states, sensors, chosen = self.control, self.states, self.sensors, None
         if (count := len(ids)) < self._size:
             control, states, sensors, chosen = control[:count], states[:count], sensors[:count], ids

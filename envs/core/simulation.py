@@ -181,6 +181,7 @@ class Simulation(abc.ABC):
         fields: Any = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
         *values, outcome, terms = fields
         info = dict(zip(self._shown, values, strict=True))
+        info["cost"] = np.float64(info["cost"])  # a float too, and TorchRL reads its dtype
         info["outcome"], info["is_success"] = self.outcomes[outcome], outcome == SUCCESS
         info.update(zip(self.reward_terms, terms.tolist(), strict=True))
         return info

@@ -5,6 +5,8 @@ import functools
 import importlib
 import importlib.util
 import os
+import py_compile
+import struct
 import sys
 import sysconfig
 from collections.abc import Mapping
@@ -58,12 +60,20 @@ def loaded_stamps() -> Stamps:
 
 
 def edited_files(stamps: Mapping[str, tuple[int, int] | None]) -> list[str]:
-    """Those that have changed since. Their bytecode is dropped, as Python misses an edit within the same second."""
+    """Those that have changed since."""
     edited = [file for file, stamp in stamps.items() if _stamp(file) not in (stamp, None)]
     for file in edited:
-        with contextlib.suppress(OSError):
-            Path(importlib.util.cache_from_source(file)).unlink()
+        _renew_misleading_bytecode(file)
     return edited
+
+
+def _renew_misleading_bytecode(file: str) -> None:
+    """Python misses an edit that keeps a file's size and the second of its time. Do then what it would have done."""
+    with contextlib.suppress(OSError, py_compile.PyCompileError):
+        status = Path(file).stat()
+        noted = Path(importlib.util.cache_from_source(file)).read_bytes()[4:16]
+        if noted == struct.pack("<III", 0, int(status.st_mtime) % 2**32, status.st_size % 2**32):
+            py_compile.compile(file, doraise=True, invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP)
 
 
 def import_as_it_stands(name: str) -> ModuleType:

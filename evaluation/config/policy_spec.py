@@ -95,8 +95,8 @@ def wrapped(policy: object, wrapper: Wrapper, *, control_hz: float | None = None
     The judge and the return are the bare task's. The wrappers are a part of the policy, so they cannot read the true
     plant. They get the observation, the reward and `control_hz`. Of `info` they get `time`, `cost`, `outcome`,
     `is_success` and `reward_crash`. They cannot render, restart the episode or change its keywords. Their `np_random`
-    is the policy's own stream, their rewards and time limits count for nothing, and they must clear their memory in
-    `reset`.
+    is the policy's own stream, their rewards and time limits count for nothing, and each episode gets new
+    ones.
 
     Args:
         policy: Any policy that `evaluate` takes.

@@ -8,11 +8,12 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
+import cloudpickle
 import loky
 
-from surefoot.envs.core.errors import RunError
+from surefoot.envs.core.errors import InputError, RunError
 from surefoot.evaluation.config.freshness import Stamps, edited_files, loaded_stamps
 
 Item = TypeVar("Item")
@@ -58,23 +59,32 @@ class LocalPool(Pool):
             LocalPool._generation += 1
 
     def unordered(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[int, Result]]:
-        """Items are drawn a few at a time, so memory stays flat. Those of a worker that dies are run again."""
+        """Items are drawn a few at a time, so memory stays flat. Those of a worker that dies are run again.
+
+        A worker's warnings are given here, once each.
+        """
         waiting, deaths = enumerate(items), 0
         unfinished: dict[int, Item] = {}
+        told: set[str] = set()
         while True:
             same = str(Path.cwd()), list(sys.path), self._generation
             place = {"initializer": _prepare, "initargs": same, "env": _ONE_THREAD}
             executor = loky.get_reusable_executor(self.size, timeout=20, **place)
             try:
-                running = {executor.submit(_run, function, item): index for index, item in unfinished.items()}
+                running = {executor.submit(_run, _pickled(function, item)): index for index, item in unfinished.items()}
                 while True:
                     for index, item in itertools.islice(waiting, 2 * self.size - len(running)):
                         unfinished[index] = item
-                        running[executor.submit(_run, function, item)] = index
+                        running[executor.submit(_run, _pickled(function, item))] = index
                     if not running:
                         return
                     done = next(futures.as_completed(running))
-                    (result, stamps), index, deaths = done.result(), running.pop(done), 0
+                    result, stamps, said = done.result()
+                    index, deaths = running.pop(done), 0
+                    for message, category in said:
+                        if message not in told:
+                            told.add(message)
+                            warnings.warn(message, category, stacklevel=2)
                     self._held.update(stamps | self._held)
                     del unfinished[index]
                     yield index, result
@@ -86,9 +96,21 @@ class LocalPool(Pool):
                     executor.shutdown(kill_workers=True)
 
 
-def _run(function: Callable[[Item], Result], item: Item) -> tuple[Result, Stamps]:
-    loaded_stamps()  # those that unpickling has just loaded, before a long job lets an edit slip by
-    return function(item), loaded_stamps()
+def _pickled(function: Callable[[Item], Result], item: Item) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps((function, item)))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"The work cannot go to workers ({error}). Give --workers 1.") from error
+
+
+def _run(work: bytes) -> tuple[Any, Stamps, list[tuple[str, type[Warning]]]]:
+    with warnings.catch_warnings(record=True) as said:
+        function, item = cloudpickle.loads(work)
+        loaded_stamps()  # those that unpickling has just loaded, before a long job lets an edit slip by
+        result = function(item)
+    return result, loaded_stamps(), [(str(each.message), each.category) for each in said]
 
 
 def _prepare(folder: str, search_path: list[str], generation: int) -> None:

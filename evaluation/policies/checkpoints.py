@@ -38,9 +38,12 @@ class TrainedModel:
                 )
             self._moments = moments_of(statistics)
 
-    def state_dict(self) -> dict[str, object]:
-        """The numbers that decide its actions."""
-        return {**self._network.state_dict(), "moments": self._moments}
+    def _decisive_parts(self) -> list[object]:
+        """For its digest. The network also keeps what is left of training, and of its last call."""
+        network = self._network
+        layers = [type(each) for each in network.modules()]
+        settings = repr(network), repr(self.action_space), getattr(network, "squash_output", None)
+        return [layers, settings, dict(network.state_dict()), self._moments]
 
     def predict(self, observation: Array, state: Any, episode_start: Array, deterministic: bool) -> Any:
         if self._moments:

@@ -11,7 +11,7 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import Simulation
 from surefoot.evaluation.config.policy_spec import FILTERED, SHIELDED
-from surefoot.evaluation.policies.fingerprint import fingerprint
+from surefoot.evaluation.policies.fingerprint import combined, digest_of
 
 
 class GuardedPolicy(BatchPolicy):
@@ -56,7 +56,7 @@ class GuardedPolicy(BatchPolicy):
         return self.policy.metrics(index) | self._guard.metrics(index)
 
     def digest(self) -> str:
-        return fingerprint([self.policy.digest(), self._guard.digest()])
+        return combined([digest_of(self.policy), digest_of(self._guard)])
 
     def _described(self, kind: str, parameters: JsonObject) -> JsonObject:
         own = {key: value for key, value in self._guard.describe().items() if key in ("extra_barrier", "own_code")}

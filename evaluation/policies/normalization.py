@@ -58,8 +58,10 @@ def was_normalised(model: Mapping[str, Any]) -> bool | None:
     `VecNormalize` of the same step, and otherwise of the step before. Normalising gives float32.
     """
     seen, raw, off_policy = model.get("_last_obs"), model.get("_last_original_obs"), "buffer_size" in model
+    if seen is None and (raw is None or off_policy):  # it was filled with weights, or loaded and given an environment
+        return None
     if raw is None or seen is None:
-        return raw is not None and not off_policy
+        return raw is not None
     if [part.dtype for part in _parts(seen)] != [part.dtype for part in _parts(raw)]:
         return True
     if np.array_equal(_flat(seen), _flat(raw)):
@@ -89,7 +91,9 @@ def _is_rescaling(raw: Array, seen: Array) -> bool:
 
 def _explain(statistics: Any, model: Mapping[str, Any]) -> bool:
     """Whether the statistics bring a model's raw observation nearer to the one that it saw."""
-    if not statistics.norm_obs or shapes_of(statistics.observation_space) != shapes_of(model["observation_space"]):
+    if model.get("_last_obs") is None or not statistics.norm_obs:
+        return False
+    if shapes_of(statistics.observation_space) != shapes_of(model["observation_space"]):
         return False
     raw, seen = model["_last_original_obs"], _flat(model["_last_obs"])
     return bool(np.abs(_flat(normalised(raw, moments_of(statistics))) - seen).sum() < np.abs(_flat(raw) - seen).sum())
@@ -101,7 +105,7 @@ def find_statistics(path: Path, model: Mapping[str, Any]) -> Path | None:
         return None
     if needed is None and not any(_explain(read_statistics(file)[0], model) for file in _nearby(path)):
         warnings.warn(
-            f"The statistics beside {path} do not fit its last observation, so they are not used. "
+            f"The statistics beside {path} do not fit its last observation, or it has none, so they are not used. "
             "Give --normalization FILE if they are its own, or 'none' if it has none.",
             stacklevel=2,
         )

@@ -25,10 +25,12 @@ from surefoot.evaluation.config.parsing import import_attribute, importable_name
 from surefoot.evaluation.config.policy_spec import PolicySpec, Wrapper, is_preset, is_shipped
 from surefoot.evaluation.config.resolved_file import UNNAMED
 from surefoot.evaluation.policies import checkpoints
-from surefoot.evaluation.policies.batched import Batched, BatchedPolicy
+from surefoot.evaluation.policies.batched import Batched, batched_policy
+from surefoot.evaluation.policies.calling import named_parameters
 from surefoot.evaluation.policies.guarded import FilteredPolicy, GuardedPolicy, ShieldedPolicy
 from surefoot.evaluation.policies.modules import is_module, module_policy
-from surefoot.evaluation.policies.user import UserPolicy, named_parameters
+from surefoot.evaluation.policies.template import Template
+from surefoot.evaluation.policies.user import OwnCode, UserPolicy
 from surefoot.evaluation.policies.wrapped import PolicyView, WrappedPolicy, apply_wrappers
 
 Normalization: TypeAlias = str | os.PathLike[str] | None
@@ -190,13 +192,23 @@ class Resolver(NamedTuple):
         elif is_module(module := given.function if isinstance(given, Batched) else given):
             policy = module_policy(module, self.seen)
         elif isinstance(given, Batched):
-            policy = BatchedPolicy(given.function, self.seen)
+            policy = batched_policy(given.function, self.seen)
             policy.control_hz = getattr(given, "control_hz", policy.control_hz)
         elif callable(given) or hasattr(given, "predict"):
-            policy = UserPolicy(given, self.seen)
+            policy = UserPolicy(Template(given), self.seen)
         else:
             raise InputError(f"A policy is a name, a path, a callable or an object with predict, not {given!r}.")
+        if isinstance(policy, OwnCode) and origin and "name" in origin:
+            policy.template.load = functools.partial(_load_named, origin["name"], origin.get("arguments", {}))
         return _placed(policy, overrides, origin)
+
+
+def _load_named(name: str, arguments: JsonObject) -> object:
+    """In a worker: the user's object or function that a name stands for."""
+    found = import_attribute(name)
+    with blaming(name):
+        made = found(**arguments) if isinstance(found, type) else found
+    return made.function if isinstance(made, Batched) else made
 
 
 def _placed(policy: BatchPolicy, overrides: Mapping[str, object], origin: JsonObject | None) -> BatchPolicy:

@@ -1,12 +1,13 @@
 """Running a user's own policy."""
 
+import abc
 import contextlib
 import copy
+import functools
 import hashlib
-import inspect
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium as gym
 import numpy as np
@@ -18,10 +19,18 @@ from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import checked_action
 from surefoot.evaluation.config.parsing import importable_name
+from surefoot.evaluation.policies.calling import Session, StateArgument, state_argument_of
 from surefoot.evaluation.policies.checkpoints import TrainedModel
 from surefoot.evaluation.policies.faults import fault_of, refuse_not_finite
-from surefoot.evaluation.policies.fingerprint import fingerprint, source_of
+from surefoot.evaluation.policies.fingerprint import fingerprint
+from surefoot.evaluation.policies.repeats import are_alike, global_generators, sample_observations
+from surefoot.evaluation.policies.sources import source_of
+from surefoot.evaluation.policies.template import Template
 
+Adapt: TypeAlias = Callable[[Any], Callable[..., Any]]
+_CHECKED_STEPS = 1000
+"""Of the first episode."""
+_PROBES = 20
 _WRAPPED = (
     "If it was trained behind wrappers, give the same ones with the same arguments, as in "
     "surefoot.wrapped(policy, wrapper) or 'model.zip(wrapper=surefoot:LearningWrapper, history=4)'."
@@ -29,17 +38,21 @@ _WRAPPED = (
 
 
 class OwnCode(BatchPolicy):
-    """What all of a user's policies share. `policy` is what they gave."""
+    """What all of a user's policies share."""
 
-    def __init__(self, policy: Any, context: EnvContext):
+    def __init__(self, template: Template, context: EnvContext):
+        policy = template.master
         super().__init__(getattr(policy, "__name__", type(policy).__name__).strip("<>"), context)
-        self.policy, self.control_hz = policy, getattr(policy, "control_hz", self.control_hz)
+        self.template = template
+        self.control_hz = getattr(policy, "control_hz", self.control_hz)
         self.origin = {"name": name} if (name := importable_name(policy)) else None
         for kind, space in {"observation": context.observation_space, "action": context.action_space}.items():
             self._check_space(kind, getattr(policy, f"{kind}_space", space), space)
 
     def _check_space(self, kind: str, own: Any, space: gym.Space[Any]) -> None:
         """Bounds are all that tells of a wrapper that keeps the shape."""
+        if kind == "observation" and isinstance(self.template.master, TrainedModel) and _is_transposed(own, space):
+            return
         if (shape := getattr(own, "shape", None)) != space.shape:
             raise InputError(f"{self.name} has {kind}s of shape {shape}, but the task's are {space.shape}. {_WRAPPED}")
         boxes = isinstance(own, gym.spaces.Box) and isinstance(space, gym.spaces.Box)
@@ -49,58 +62,111 @@ class OwnCode(BatchPolicy):
     def describe(self) -> JsonObject:
         arguments = (self.origin or {}).get("arguments", {})
         about = {"baseline": None, "parameters": arguments, "own_code": True, "origin": self.origin}
-        if isinstance(self.policy, TrainedModel):
-            return about | self.policy.about
-        source = source_of(self.policy)
+        policy = self.template.master
+        if isinstance(policy, TrainedModel):
+            return about | policy.about
+        source = source_of(policy)
         return about | ({"source": hashlib.sha256(source.encode()).hexdigest()[:16]} if source else {})
 
     def digest(self) -> str:
-        return fingerprint([self.control_hz, self.policy])
+        return fingerprint([float(self.control_hz), self.template.fingerprint.digest, self._behaviour])
+
+    @functools.cached_property
+    def _behaviour(self) -> str:
+        """Where a part of it cannot be read, its actions on some observations stand for that part."""
+        if self.template.fingerprint.is_whole:
+            return ""
+        actions = self.tried(sample_observations(self.context.observation_space, _PROBES), 0)
+        with np.printoptions(precision=5, threshold=10**6, suppress=True):
+            return repr(actions)
+
+    @abc.abstractmethod
+    def actions_for(self, observations: Sequence[Any], seed: int | None = 0, *, isolated: bool = False) -> list[Any]:
+        """Those of a fresh copy, for one observation after another."""
+
+    def tried(self, observations: Sequence[Any], seed: int | None, *, isolated: bool = False) -> list[Any]:
+        """The same, or else the kind of the error that it raised."""
+        try:
+            return self.actions_for(observations, seed, isolated=isolated)
+        except Exception as error:
+            return [type(error).__name__]
+
+
+def _is_transposed(own: Any, space: gym.Space[Any]) -> bool:
+    """stable-baselines3 keeps the space of an image with its channels first, and turns each image when it predicts."""
+    if isinstance(own, gym.spaces.Dict) or not isinstance(space, gym.spaces.Box):
+        return False
+    return len(space.shape) == 3 and space.dtype == np.uint8 and own.shape == (space.shape[2], *space.shape[:2])
 
 
 class UserPolicy(OwnCode):
-    """A callable or an object with `predict`, run on one episode at a time.
+    """A callable or an object with `predict`. Each episode gets a copy of its own, and they run one at a time.
 
-    One at a time, it may keep any state that it likes, and its actions cannot depend on the batch. Where the spaces
-    are not flat boxes, observations and actions are passed on as they are.
+    Where the spaces are not flat boxes, observations and actions are passed on as they are.
+
+    A copy may still share a memory with the others, in a closure or a module. So before the second episode, a fresh
+    copy is given the first episode's observations again. If it acts otherwise, the closures are copied too from then
+    on. If that does not help either, a warning says so.
 
     Args:
-        call: What to call in the policy's place, if anything.
+        adapt: From a copy to the function to call, if that is not the copy itself.
+        takes: Whether that function takes a state, if the policy's own signature does not tell.
     """
 
     batched = False
 
-    def __init__(self, policy: Any, context: EnvContext, call: Any = None):
-        super().__init__(policy, context)
+    def __init__(
+        self, template: Template, context: EnvContext, adapt: Adapt | None = None, takes: StateArgument | None = None
+    ):
+        super().__init__(template, context)
         spaces = context.observation_space, context.action_space
+        self._adapt = adapt
+        self._takes = takes or state_argument_of(template.master)
         self._shape = context.action_space.shape or ()
         self._flat = all(isinstance(space, gym.spaces.Box) and len(space.shape) == 1 for space in spaces)
-        self._batch_of_one: bool | None = None if self._flat else False
-        self._function, self._predicts = call or policy, hasattr(policy, "predict")
-        self._accepted = _keywords_of(policy.predict) if self._predicts else set()
-        self._takes_state, self._needs_state = second_parameter(self._function)
+        self._batch_of_one: bool | None = None if self._flat and not adapt else False
+        self._first: _FirstEpisode | None = None
+        self._is_checked = template.sees_an_environment
+        self._session: Session | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker's copy starts as the policy was given, so an episode that ran here shows nothing about it."""
+        return vars(self) | {"_first": None, "_session": None}
 
     def allocate(self, size: int) -> None:
         self.actions = np.empty(size, object)
+        self._session = None
 
     def begin(self, index: int, stream: Stream) -> None:
-        self._stream, self._begun = stream, False
+        self._stream = stream
+        self._seed = None if stream is None else int(stream.generate_state(1)[0])
+        if self._first and self._first.actions:
+            self._check_repeat(self._first)
+        elif not self._is_checked:
+            self._isolate_if_others_left_a_memory()
+        self._first = None if self._is_checked else _FirstEpisode(self._seed, [], [])
+        self._session = self._new_session(self._seed)
+
+    def _new_session(self, seed: int | None, *, isolated: bool = False) -> Session:
+        policy = self.template.fresh(isolated=isolated)
+        function = self._adapt(policy) if self._adapt else policy
+        return Session(policy, function, self._takes, self.context.action_space, seed)
 
     def act(self, observations: Array, ids: Array) -> Array:
         """An error in the user's code, or an action that is not finite, raises `PolicyFault`."""
+        assert self._session
         try:
-            if self._batch_of_one is None:
-                self._batch_of_one = observations.dtype != object and self._needs_a_batch(observations)
-            if not self._begun:
-                self._reset()
-            if not self._flat or observations.dtype == object:
-                action = self._call(copy.deepcopy(observations[0]))
+            if self._batch_of_one is None and observations.dtype != object:
+                action = self._first_call(observations[0])
             else:
-                action = self._call(observations.copy() if self._batch_of_one else observations[0].copy())
+                action = self._call(self._session, observations[0])
+            if self._first and len(self._first.actions) < _CHECKED_STEPS:
+                self._first.observations.append(copy.deepcopy(observations[0]))
+                self._first.actions.append(copy.deepcopy(action))
             if not isinstance(self.context.action_space, gym.spaces.Box):
                 self.actions[0] = action
                 return self.actions
-            action = np.asarray(self._flatten(action))
+            action = np.asarray(action)
         except Exception as error:
             raise fault_of(error) from None
         refuse_not_finite(action, observations[0])
@@ -113,93 +179,73 @@ class UserPolicy(OwnCode):
             raise InputError(f"Policy {self.name}, episode {self._stream and self._stream.entropy}: {error}") from None
         return (action if action.dtype.kind == "f" else checked)[None]
 
-    def _reset(self) -> None:
-        self._state, self._first, self._begun = None, True, True
-        reset = getattr(self.policy, "reset", None)
-        if callable(reset):
-            seed = self._stream and int(self._stream.generate_state(1)[0])
-            reset(**({"seed": seed} if "seed" in _keywords_of(reset) else {}))
-
-    def _needs_a_batch(self, observations: Array) -> bool:
-        """Whether it was written for batches alone. One that fails both ways is asked again in the next episode."""
-        try:
-            return not self._works(observations[0]) and self._works(observations)
-        except (IndexError, ValueError) as error:
-            with contextlib.suppress(IndexError, ValueError):
-                if self._works(observations):
-                    return True
-            raise error
-        finally:
-            self._begun = False
-
-    def _works(self, given: Array) -> bool:
-        self._reset()
-        return np.shape(self._flatten(self._call(given.copy()))) == self._shape
-
-    def _flatten(self, action: Any) -> Any:
+    def _call(self, session: Session, observation: Any, *, as_batch: bool = False) -> Any:
+        given = observation.copy() if isinstance(observation, np.ndarray) else copy.deepcopy(observation)
+        action = session(given[None] if as_batch or self._batch_of_one else given)
+        if not isinstance(self.context.action_space, gym.spaces.Box):
+            return action
         alike = ((1, *self._shape), ()) if self._shape == (1,) else ((1, *self._shape),)
         return np.reshape(action, self._shape) if np.shape(action) in alike else action
 
-    def _call(self, observation: Array) -> Any:
-        if self._predicts:
-            offered = {"state": self._state, "episode_start": np.array([self._first]), "deterministic": True}
-            answer = self.policy.predict(observation, **{key: offered[key] for key in self._accepted & set(offered)})
-        elif self._needs_state or (self._takes_state and self._state is not None):
-            answer = self._function(observation, self._state)
+    def _first_call(self, observation: Array) -> Any:
+        """If a lone observation does not work, a new copy gets it as a batch of one. What works is kept to."""
+        assert self._session
+        try:
+            action = self._call(self._session, observation)
+        except (IndexError, ValueError):
+            if (action := self._call_on_batch_instead(observation)) is None:
+                raise
+            return action
+        if np.shape(action) == self._shape:
+            self._batch_of_one = False
+            return action
+        instead = self._call_on_batch_instead(observation)
+        return action if instead is None else instead
+
+    def _call_on_batch_instead(self, observation: Array) -> Any:
+        session = self._new_session(self._seed)
+        with contextlib.suppress(IndexError, ValueError):
+            action = self._call(session, observation, as_batch=True)
+            if np.shape(action) == self._shape:
+                self._session, self._batch_of_one = session, True
+                return action
+        return None
+
+    def actions_for(self, observations: Sequence[Any], seed: int | None = 0, *, isolated: bool = False) -> list[Any]:
+        session = self._new_session(seed, isolated=isolated)
+        return [copy.deepcopy(self._call(session, observation)) for observation in observations]
+
+    def _isolate_if_others_left_a_memory(self) -> None:
+        """The same function may have run under another label, or on another task, since it was given."""
+        if self.template.can_isolate and not self.template.is_isolated and self.template.has_drifted():
+            samples = sample_observations(self.context.observation_space, _PROBES)
+            now, at_first = (self.tried(samples, self._seed, isolated=isolated) for isolated in (False, True))
+            self.template.is_isolated = not are_alike(now, at_first)
+
+    def _check_repeat(self, first: "_FirstEpisode") -> None:
+        self._is_checked = True
+        before = global_generators()
+        is_same = are_alike(self.tried(first.observations, first.seed), first.actions)
+        after = global_generators()
+        if after != before:  # that is harmless if it seeds them itself, which then leaves them the same again
+            self.tried(first.observations, first.seed)
+        if global_generators() != after:
+            cause = "draws from a global random generator. Draw from one that its reset(seed) seeds"
+        elif is_same:
+            return
+        elif self.template.can_isolate and are_alike(
+            self.tried(first.observations, first.seed, isolated=True), first.actions
+        ):
+            self.template.is_isolated = True
+            return
         else:
-            answer = self._function(observation)
-        self._first = False
-        if is_pair(answer) and (self._predicts or not self._is_one_action(answer)):
-            answer, self._state = answer
-        return to_numpy(answer)
-
-    def _is_one_action(self, pair: tuple[Any, Any]) -> bool:
-        """Whether a pair is an action of two parts, and not an action and a state."""
-        if isinstance(self.context.action_space, gym.spaces.Tuple):
-            return not isinstance(pair[0], tuple)
-        return self._shape[:1] == (2,) and np.shape(to_numpy(pair[0])) == self._shape[1:]
+            cause = "has a memory or an unseeded generator outside itself, as in a module. Clear it in reset(seed)"
+        warnings.warn(
+            f"The results of {self.name} may not repeat, and may depend on workers. It {cause}.", stacklevel=2
+        )
 
 
-def is_pair(answer: object) -> bool:
-    """Whether a policy's answer has the form (action, state)."""
-    return isinstance(answer, tuple) and len(answer) == 2
-
-
-def action_in(answer: Any) -> Array:
-    """A policy's answer as an array, without any state."""
-    return np.asarray(to_numpy(answer[0] if is_pair(answer) else answer))
-
-
-def to_numpy(value: Any) -> Any:
-    """A torch tensor as an array, wherever it lives and whether or not it has a gradient. All else stays as it is."""
-    if hasattr(value, "detach"):
-        value = value.detach().cpu()
-        return (value.float() if value.is_floating_point() and value.element_size() < 4 else value).numpy()
-    return {key: to_numpy(each) for key, each in value.items()} if type(value) is dict else value
-
-
-def second_parameter(function: Any) -> tuple[bool, bool]:
-    """Whether a function takes a state, as a second argument with no default but None, and whether it needs one."""
-    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    second = [each for each in _parameters_of(function).values() if each.kind in positional][1:2]
-    needed = any(each.default is each.empty for each in second)
-    return needed or any(each.default is None for each in second), needed
-
-
-def named_parameters(function: Any) -> list[str]:
-    """Those that can be given by name."""
-    kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return [name for name, each in _parameters_of(function).items() if each.kind in kinds]
-
-
-def _parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
-def _keywords_of(function: Any) -> set[str]:
-    parameters = _parameters_of(function)
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    return {*parameters, *(("state", "episode_start", "deterministic") if takes_any else ())}
+class _FirstEpisode(NamedTuple):
+    seed: int | None
+    observations: list[Any]
+    actions: list[Any]

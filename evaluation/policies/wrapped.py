@@ -20,7 +20,8 @@ from surefoot.envs.core.simulation import Simulation, checked_action
 from surefoot.evaluation.config.parsing import importable_name
 from surefoot.evaluation.config.policy_spec import Wrapper
 from surefoot.evaluation.policies.faults import PolicyFault, fault_of, refuse_not_finite
-from surefoot.evaluation.policies.fingerprint import fingerprint, source_of
+from surefoot.evaluation.policies.fingerprint import digest_of, fingerprint
+from surefoot.evaluation.policies.sources import source_of
 
 MOST_IDLE_STEPS = 10_000
 """A wrapper may take this many steps in a row without stepping the environment."""
@@ -113,18 +114,28 @@ class WrappedPolicy(BatchPolicy):
         self._names = [type(layer).__name__ for layer in layers_of(sample)]
         if len(wrappers) == 1 and policy.origin and (name := importable_name(wrappers[0])):
             self.origin = policy.origin | {"wrapper": name}
+        self._wrappers_digest = fingerprint(list(wrappers))
+        self._beneath: tuple[Simulation | None, Link] | None = None
         self._connection: tuple[PolicyView, gym.Env[Any, Any], contextlib.ExitStack] | None = None
 
     def connect(self, simulation: Simulation | None, link: Link) -> bool:
-        """Build the wrappers, which last until the slots are dropped."""
-        view, held = (
-            PolicyView(self.context, simulation if self.context.nominal else None, link),
-            contextlib.ExitStack(),
-        )
+        self._beneath = simulation if self.context.nominal else None, link
+        return True
+
+    def _build_wrappers(self) -> None:
+        """Each episode gets its own, so that none remembers the last."""
+        self._close_wrappers()
+        assert self._beneath
+        view = PolicyView(self.context, *self._beneath)
+        held = contextlib.ExitStack()
         env = held.enter_context(contextlib.closing(apply_wrappers(self._wrappers, view)))
         held.enter_context(statistics_frozen(env))
         self._connection = view, env, held
-        return True
+
+    def _close_wrappers(self) -> None:
+        if self._connection:
+            self._connection[2].close()
+        self._connection = None
 
     def use_one_rate(self) -> None:
         self.policy.use_one_rate()
@@ -136,11 +147,12 @@ class WrappedPolicy(BatchPolicy):
     def allocate(self, size: int) -> None:
         super().allocate(size)
         self.policy.allocate(size)
-        if not size and self._connection:
-            self._connection[2].close()
-            self._connection = None
+        if not size:
+            self._close_wrappers()
+            self._beneath = None
 
     def begin(self, index: int, stream: Stream) -> None:
+        self._build_wrappers()
         self.policy.begin(index, stream)
         self._seed, self._idle = int(stream.generate_state(2)[1]) if stream else None, 0
         self._seen: Array | None = None
@@ -150,7 +162,6 @@ class WrappedPolicy(BatchPolicy):
         view, env, _ = self._connection
         try:
             if self._seen is None:
-                view.steps_taken = 0
                 self._seen = as_row(env.reset(seed=self._seed)[0])
             before = view.steps_taken
             self._seen = as_row(env.step(copy.copy(self.policy.act(self._seen, ids)[0]))[0])
@@ -173,4 +184,4 @@ class WrappedPolicy(BatchPolicy):
         return about | own | {"source": hashlib.sha256(source.encode()).hexdigest()[:16]}
 
     def digest(self) -> str:
-        return fingerprint([self.control_hz, self.policy.digest(), self._names, self._wrappers])
+        return fingerprint([float(self.control_hz), digest_of(self.policy), self._names, self._wrappers_digest])

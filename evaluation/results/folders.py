@@ -85,6 +85,8 @@ def _difference(stored: JsonObject, request: Mapping[str, Any]) -> str:
             continue  # version 0.1 stored `zero` and `random` on an external environment as the user's own code
         if changed := [key for key in _SAME_POLICY if old.get(key) != policy.get(key)]:
             return f"a run of {label} that differs in its {changed[0]}"
+        if old.get("digest", policy.get("digest")) != policy.get("digest"):
+            return f"a run of {label} under another digest: its code or its numbers have changed"
     return ""
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 import numpy as np
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import bdtr
 
 from surefoot.baselines.core.storage import JsonObject
@@ -35,12 +36,31 @@ def success_statistics(wins: Sequence[int], deterministic: bool = False) -> Json
 def mean_success_interval(won: Array) -> tuple[float, float]:
     """The 95% interval for the mean of a (tasks, seeds) array of 0 and 1.
 
-    Episodes with one seed share their draws, so only seeds are independent. This is Wilson's interval for as many
-    independent episodes as would give the same variance. With one task, it is Wilson's own.
+    With one task it is Wilson's. With several, episodes of one seed share their draws, so only the seeds' means are
+    independent. It is then the empirical likelihood interval of those (Owen, 1988), which allows for seeds on which all
+    tasks fail, or none, even if it has met none. Neither end rises with one more failure. Neither is nearer to 0 or 1
+    than Wilson's is for as many episodes as there are seeds.
     """
-    mean, variance = float(won.mean()), float(won.mean(axis=0).var())
-    trials = won.shape[1] * (min(mean * (1 - mean) / variance, len(won)) if variance else 1)
-    return wilson_interval(mean * trials, trials)
+    tasks, seeds = won.shape
+    if tasks == 1:
+        return wilson_interval(int(won.sum()), seeds)
+    means = won.mean(axis=0)
+    surest = wilson_interval(seeds, seeds)[0]
+    return min(_least_likely_mean(means), surest), 1 - min(_least_likely_mean(1 - means), surest)
+
+
+def _least_likely_mean(shares: Array) -> float:
+    """The m below their mean at which the most of Σ log(1 + λ (share − m)), over λ from 0 to 1/m, reaches z²/2."""
+    values, counts = np.unique(shares, return_counts=True)
+
+    def excess(mean: float) -> float:
+        def loss(stake: float) -> float:
+            return float(-counts @ np.log1p(stake * (values / mean - 1)))
+
+        best = minimize_scalar(loss, bounds=(0, 1), method="bounded", options={"xatol": 1e-10})
+        return float(-best.fun - _Z**2 / 2)
+
+    return float(brentq(excess, 1e-12, shares.mean())) if shares.any() else 0.0
 
 
 def are_copies(rows: Iterable[Row], traces: Sequence[Trace]) -> bool:

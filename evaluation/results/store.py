@@ -3,6 +3,7 @@
 import csv
 import itertools
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any, cast
 
@@ -36,7 +37,9 @@ def read_run(folder: Path) -> tuple[Summary, EpisodeTable, Traces]:
         if any(a != b for a, b in itertools.zip_longest(expected, ((r["policy"], r["seed"]) for r in table.rows()))):
             raise ValueError("the rows of episodes.csv are not those that summary.json describes")
         return cast(Summary, summary), table, read_traces(folder / "traces.npz", labels)
-    except (OSError, ValueError, KeyError, TypeError, csv.Error, zipfile.BadZipFile) as error:
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
         raise InputError(f"The run in {folder} is incomplete or was edited: {error!r}.") from error
 
 
@@ -52,10 +55,13 @@ def write_traces(path: Path, traces: Traces, labels: list[str]) -> None:
 
 
 def read_traces(path: Path, labels: list[str]) -> Traces:
-    """The inverse of `write_traces`."""
+    """The inverse of `write_traces`. A damaged file raises `InputError`."""
     traces: Traces = {}
-    with np.load(path) as archive:
-        for key in archive:
-            policy, seed, name = key.split("/")
-            traces.setdefault((labels[int(policy)], int(seed)), {})[name] = archive[key]
+    try:
+        with np.load(path) as archive:
+            for key in archive:
+                policy, seed, name = key.split("/")
+                traces.setdefault((labels[int(policy)], int(seed)), {})[name] = archive[key]
+    except (OSError, EOFError, ValueError, IndexError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is incomplete or was edited: {error!r}.") from error
     return traces

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -10,13 +11,14 @@ import gymnasium as gym
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.policy import BatchPolicy
 from surefoot.baselines.core.storage import JsonObject
-from surefoot.baselines.core.wrappers import Beneath, cautions_about, find_task, layers_of
+from surefoot.baselines.core.wrappers import Beneath, cautions_about, find_task, layers_of, statistics_frozen
 from surefoot.envs.base import keywords_of
 from surefoot.envs.core.errors import InputError, blaming, unknown
 from surefoot.envs.interop import jsonable
 from surefoot.envs.registry import NAMESPACE, SYSTEMS, TASKS, task_name
 from surefoot.envs.single import SingleEnv
 from surefoot.evaluation.config.parsing import import_attribute
+from surefoot.evaluation.policies.repeats import follows_its_seed
 from surefoot.evaluation.rollout.batch import Display
 from surefoot.evaluation.rollout.gym_batch import GymBatch
 from surefoot.evaluation.rollout.sources import EnvSource, TaskSource
@@ -67,6 +69,7 @@ class GymSource(EnvSource):
         if not (isinstance(env, str | gym.Env) or callable(env)):
             raise InputError(f"env must be an id, a Gymnasium environment or a function that makes one, not {env!r}.")
         self._env, self.keywords, self._system = env, keywords, system
+        self._spec = gym.registry.get(env) if isinstance(env, str) else None  # a worker's registry may differ
         sample = self._make({})
         with contextlib.nullcontext() if sample is env else contextlib.closing(sample):
             self.name = env if isinstance(env, str) else getattr(sample.spec, "id", type(sample.unwrapped).__name__)
@@ -103,7 +106,7 @@ class GymSource(EnvSource):
             return env
         keywords: dict[str, Any] = {**self.keywords, **more}
         with blaming(f"Cannot make the environment {getattr(env, '__name__', env)}: it"):
-            made = gym.make(env, **keywords) if isinstance(env, str) else env(**keywords)
+            made = gym.make(self._spec or env, **keywords) if isinstance(env, str) else env(**keywords)
         if not isinstance(made, gym.Env):
             raise InputError(f"{env!r} must make one Gymnasium environment, not {made!r}.")
         return made
@@ -118,6 +121,17 @@ class GymSource(EnvSource):
         if policy.control_hz > (rate := self.beneath.control_hz) and not self.fixed_hz:
             policy.warn_if_slowed(rate)
         return policy.describe() | {"own_code": True, "control_hz": rate}
+
+    def warn_if_unseeded(self, seed: int) -> None:
+        """An environment that the user has made is only reset, since its wrappers may record what it does."""
+        env = self._make({})
+        with contextlib.nullcontext() if env is self._env else contextlib.closing(env), statistics_frozen(env):
+            if not follows_its_seed(env, seed, may_step=env is not self._env):
+                message = (
+                    f"{self.name} gives another episode for the same seed, so results will not repeat, and policies do "
+                    "not meet the same episodes. Draw its random numbers from self.np_random, which reset(seed) seeds."
+                )
+                warnings.warn(message, stacklevel=4)
 
     def open(self, size: int, control_hz: float, display: Display) -> GymBatch:
         if display.mode and display.mode not in self._render_modes:

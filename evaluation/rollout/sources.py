@@ -48,6 +48,9 @@ class EnvSource(abc.ABC):
     def describe_policy(self, policy: BatchPolicy) -> JsonObject:
         """What a run's summary says of a policy that runs here."""
 
+    def warn_if_unseeded(self, seed: int) -> None:  # noqa: B027
+        """Try whether a seed decides an episode, as it does on every task."""
+
     @abc.abstractmethod
     def open(self, size: int, control_hz: float, display: Display) -> EnvBatch:
         """Make a batch, at `control_hz` if that is free to choose. The caller closes it."""

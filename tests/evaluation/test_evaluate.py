@@ -101,21 +101,20 @@ def test_callables_and_objects_of_every_convention_give_the_same_episodes():
 
 
 def test_state_is_carried_within_an_episode_and_reset_between():
-    class Counting:
-        def __init__(self):
-            self.calls = []
+    calls = []
 
+    class Counting:
         def reset(self, seed):
             self.seed = seed
 
         def predict(self, observation, state=None, episode_start=None):
-            self.calls.append((self.seed, state, bool(episode_start[0])))
+            calls.append((self.seed, state, bool(episode_start[0])))
             return [0.0], (state or 0) + 1
 
-    evaluate(CART, policy := Counting(), 2, 5, control_hz=1)
+    evaluate(CART, Counting(), 2, 5, control_hz=1)
     episode = [(None, True), (1, False), (2, False), (3, False), (4, False)]
-    assert [call[1:] for call in policy.calls[-10:]] == 2 * episode
-    assert len({call[0] for call in policy.calls[-10:]}) == 2
+    assert [call[1:] for call in calls[-10:]] == 2 * episode
+    assert len({call[0] for call in calls[-10:]}) == 2
 
 
 def test_a_policy_s_seed_is_repeatable_and_tells_it_nothing_of_the_plant():

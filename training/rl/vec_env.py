@@ -1,7 +1,5 @@
 """The native batch as a stable-baselines3 `VecEnv`."""
 
-import sys
-import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +9,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from surefoot.envs.base import set_slot_keywords
+from surefoot.envs.base import set_slot_keywords, slot_keyword
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
+from surefoot.envs.interop import is_a_model_s_seed
 from surefoot.envs.registry import FIRST_TRAINING_SEED
 
 
@@ -36,7 +35,7 @@ class BatchVecEnv(VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """A model passes its own seed on to its environments, which must not replace one that the user gave them."""
-        if any(frame.f_code.co_name == "set_random_seed" for frame, _ in traceback.walk_stack(sys._getframe())):
+        if is_a_model_s_seed(seed):
             if self._seed_given:
                 return list(self._seeds)
             if seed is not None and seed < FIRST_TRAINING_SEED:
@@ -95,17 +94,29 @@ class BatchVecEnv(VecEnv):
         return self.envs.render()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """The batch's attribute for each environment, or each one's own `scenario`."""
-        batch, chosen = self.envs.unwrapped, self._get_indices(indices)
-        return [self._batch.scenarios[i] if attr_name == "scenario" else getattr(batch, attr_name) for i in chosen]
+        """Each environment's own `scenario`, spaces and keywords. Any other attribute is the batch's."""
+        return [self._attribute(attr_name, index) for index in self._get_indices(indices)]
+
+    def _attribute(self, name: str, index: int) -> Any:
+        if name == "scenario":
+            return self._batch.scenarios[index]
+        if name in ("observation_space", "action_space"):
+            return getattr(self, name)
+        try:
+            return slot_keyword(self._batch, index, name)
+        except KeyError:
+            return getattr(self._batch, name)
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         """Only a keyword can be set, and it takes effect from the next episode."""
         set_slot_keywords(self._batch, self._get_indices(indices), {attr_name: value})
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
-        """The environments of a batch have `set_keywords` and `set_wrapper_attr`."""
+        """The environments of a batch have `render`, `set_keywords` and `set_wrapper_attr`."""
         chosen = list(self._get_indices(indices))
+        if method_name == "render" and not (arguments or keywords):
+            frames: Any = self.envs.render()
+            return [frames and frames[index] for index in chosen]
         if method_name == "set_wrapper_attr" and len(arguments) == 2:
             self.set_attr(arguments[0], arguments[1], chosen)
             return [True] * len(chosen)

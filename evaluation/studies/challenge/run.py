@@ -13,7 +13,7 @@ from surefoot.evaluation.evaluate import run_plan
 from surefoot.evaluation.parallel import open_pool
 from surefoot.evaluation.plan import Plan, episode_seeds, resolve_policies
 from surefoot.evaluation.policies.faults import warn_of_faults
-from surefoot.evaluation.policies.fingerprint import fingerprint
+from surefoot.evaluation.policies.fingerprint import combined, digest_of
 from surefoot.evaluation.policies.resolve import Normalization
 from surefoot.evaluation.results.folders import PROGRESS, locked, refuse_other_results, refuse_other_run
 from surefoot.evaluation.results.results import Results
@@ -122,7 +122,7 @@ def challenge(
 def digests_of(plans: Mapping[str, Plan]) -> dict[str, str]:
     """For each label, a hash of the policies that it stands for on the tasks."""
     return {
-        label: fingerprint(list(dict.fromkeys(plan.policies[label].digest() for plan in plans.values())))
+        label: combined(list(dict.fromkeys(digest_of(plan.policies[label]) for plan in plans.values())))
         for label in next(iter(plans.values())).policies
     }
 

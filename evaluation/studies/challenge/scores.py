@@ -10,7 +10,7 @@ from surefoot.assets import CHALLENGE
 from surefoot.baselines.core.storage import read_json
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import MAX_DIFFICULTY
-from surefoot.evaluation.policies.fingerprint import source_digest
+from surefoot.evaluation.policies.sources import source_digest
 from surefoot.evaluation.results.results import Results
 from surefoot.evaluation.results.statistics import mean_success_interval
 

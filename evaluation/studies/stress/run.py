@@ -19,6 +19,7 @@ from surefoot.evaluation.config.policy_spec import parse_policies
 from surefoot.evaluation.parallel import open_pool
 from surefoot.evaluation.parallel.pool import Pool
 from surefoot.evaluation.plan import MAX_EPISODES, Plan, episode_seeds, resolve_policies
+from surefoot.evaluation.policies.fingerprint import digest_of
 from surefoot.evaluation.policies.resolve import Normalization
 from surefoot.evaluation.records import Traces
 from surefoot.evaluation.results.folders import journal_path, locked, refuse_other_results
@@ -124,7 +125,7 @@ class _Study:
         self._plan, self._budget, self._pool, self._space = plan, budget, pool, DrawSpace(plan.source)
         ((self.label, policy),) = plan.policies.items()
         self._request = {key: value for key, value in plan.request().items() if key not in ("episodes", "own_metrics")}
-        self._request |= {"budget": budget, "digest": policy.digest(), "probe": self._probe()}
+        self._request |= {"budget": budget, "digest": digest_of(policy), "probe": self._probe()}
         self._count, self._first_error = 0, ""
 
     def _probe(self) -> object:

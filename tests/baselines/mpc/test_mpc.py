@@ -13,6 +13,7 @@ from surefoot.baselines.biped.mpc.plan import (
     KNOT,
     KNOTS,
     PLAN,
+    RATE,
     SAMPLE,
     STEPS,
     start_from,
@@ -63,7 +64,8 @@ def walked(task, ticks, seed=0, parameters=None, **keywords):
     return env.unwrapped, policy, observation
 
 
-def test_the_plan_s_stiff_rows_have_the_gradients_of_their_values():
+@pytest.mark.parametrize("moves_angles", [True, False])
+def test_the_plan_s_stiff_rows_have_the_gradients_of_their_values(moves_angles):
     """With a huge damping the solver stands still, so its rows keep the values that they were built with."""
     _, policy, observation = walked("BipedStonesSteep-v0", 60, **HZ)
     model, memories = policy._policy.model, policy._policy.memories
@@ -80,12 +82,16 @@ def test_the_plan_s_stiff_rows_have_the_gradients_of_their_values():
     change = 1e-7 * np.random.default_rng(0).normal(size=(STEPS * KNOTS, KNOT))
     change[:, DURATION] = change[::KNOTS, DURATION].repeat(KNOTS)
     change[memories["plan"]["first"][0], :DURATION] = 0
+    change[:, :RATE] *= moves_angles
     rows, ahead, behind = rows_at(0), rows_at(change), rows_at(-change)
     padded = np.pad(change.ravel(), (0, KNOT))
     foretold = np.array([row["gradient"] @ padded[row["first"] :][: 2 * KNOT] for row in rows])
     stiff = ~rows["one_sided"] & (abs(rows["gradient"]).max(axis=1) > 500)
-    errors = abs((ahead["value"] - behind["value"]) / 2 - foretold)[stiff] / (abs(foretold[stiff]) + 1e-7)
-    assert stiff.sum() > 50 and np.quantile(errors, 0.8) < 1e-3  # the impacts' rows leave out a small term
+    is_impact = (rows["first"] // KNOT % KNOTS == KNOTS - 1) & (rows["gradient"][:, KNOT + DURATION] != 0)
+    errors = abs((ahead["value"] - behind["value"]) / 2 - foretold) / (abs(foretold) + 1e-7)
+    assert stiff.sum() > 50 and is_impact.sum() == 5 * (STEPS - 1)
+    assert errors[stiff & ~is_impact].max() < 5e-3
+    assert errors[is_impact].max() < (0.5 if moves_angles else 5e-3)  # they leave out how the impact's matrix turns
 
 
 @pytest.mark.parametrize("elapsed", [0.3, 0.495, 0.52])

@@ -117,3 +117,25 @@ def test_equal_records_share_one_type_in_every_policy_and_in_its_copies():
         sent = pickle.loads(pickle.dumps(second))
         assert getattr(first, field).dtype is getattr(second, field).dtype is getattr(sent, field).dtype
         assert getattr(sent, field).tobytes() == getattr(second, field).tobytes()
+
+
+RACE = """
+import threading, numpy, kernels
+from surefoot.envs.core.jit import Kernel, record
+rows = numpy.array([(range(3), 100)], record(values=(3,), after=float))
+threads = [threading.Thread(target=kernels.read, args=(rows,)) for _ in range(4)]
+[thread.start() for thread in threads], [thread.join() for thread in threads]
+asked = []
+Kernel.compile = lambda self, types, compile=Kernel.compile: asked.append(types) or compile(self, types)
+print(kernels.read(rows), len(asked))
+"""
+
+
+def test_threads_that_first_call_a_kernel_together_leave_it_compiled(folder):
+    assert run(RACE, folder, folder / "cache")[0] == [102, 0]
+
+
+def test_a_numba_with_other_internals_compiles_in_its_plain_way_and_a_warning_says_so(folder):
+    changed = "import sys; sys.modules['surefoot.envs.core.linking'] = None"
+    values, messages = run(changed + READ, folder, folder / "cache", 3, 4)
+    assert values == [102, 103] and messages.count("differs inside") == 1

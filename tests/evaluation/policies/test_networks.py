@@ -127,7 +127,7 @@ def test_a_fault_in_one_row_fails_that_episode_alone(fault):
 def test_what_does_not_fit_is_refused_with_the_shapes():
     with pytest.raises(surefoot.InputError, match=r"Linear cannot act here.*1x2 and 3x1"):
         returns(nn.Linear(3, 1))
-    with pytest.raises(surefoot.InputError, match=r"shape \(3, 1\), not float64 of shape \(1,\)"):
+    with pytest.raises(surefoot.InputError, match=r"shape \(64, 1\), not float64 of shape \(1,\)"):
         returns(surefoot.batched(lambda seen: np.zeros(1)))
 
 

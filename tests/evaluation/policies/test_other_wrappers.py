@@ -115,6 +115,6 @@ def test_wrappers_that_draw_give_their_owner_s_numbers(tmp_path):
     assert all(list((tmp_path / folder).glob("*.mp4")) for folder in ("single", "vector"))
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("jax"), reason="JAX comes with the speed extra")
 def test_jax_s_wrappers_give_their_owner_s_numbers(tmp_path):
+    need(importlib.util.find_spec("jax"), "JAX")
     run("converting", tmp_path)

@@ -181,12 +181,11 @@ def test_a_retrained_policy_is_not_mixed_with_its_old_results(tmp_path):
             return [self.gain * (0.008 - observation[0])]
 
     evaluate(CART, Linear(1), 1, out=tmp_path)
-    with pytest.raises(surefoot.InputError, match="now gives another result on episode 0"):
+    with pytest.raises(surefoot.InputError, match="under another digest"):
         evaluate(CART, Linear(2), 2, out=tmp_path)
     assert len(evaluate(CART, Linear(1), 2, out=tmp_path).episodes) == 2
 
-    rng = np.random.default_rng(0)
-    noisy = {"noisy": lambda _: rng.uniform(-1, 1, 1)}
+    noisy = {"noisy": lambda _: np.random.default_rng().uniform(-1, 1, 1)}
     evaluate(CART, noisy, 1, out=tmp_path / "noisy")
     with pytest.warns(UserWarning, match="on trust"):
         evaluate(CART, noisy, 2, out=tmp_path / "noisy")

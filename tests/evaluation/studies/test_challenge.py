@@ -1,6 +1,5 @@
 """`surefoot challenge`."""
 
-import itertools
 import json
 import re
 import shutil
@@ -131,13 +130,15 @@ def test_the_stored_scores_are_official_current_and_as_near_to_solved_as_the_doc
     assert digests_of(_plan(parse_policies(list(entries)), range(1), system, None)) == {
         label: entry["digest"] for label, entry in entries.items()
     }
-    differing = [  # each entrant plays one task again, and the tasks take turns
-        (label, task, row["seed"])
-        for label, task in zip(entries, itertools.cycle(tasks))
-        for row in evaluate(task, label, 2, **KEYWORDS).episodes
-        if str(row["success"]) != entries[label]["won"][task][row["seed"]]
-    ]
-    assert len(differing) <= 2, differing  # rounding differs between processors, and a near fall magnifies it
+    for label, entry in entries.items():
+        task = max(tasks, key=entry["tasks"].get)
+        for result in "01":
+            seeds = [seed for seed, stored in enumerate(entry["won"][task]) if stored == result][:2]
+            replayed = (evaluate(task, label, 1, seed, **KEYWORDS).episodes[0]["success"] for seed in seeds)
+            # Rounding differs between processors, and a near fall magnifies it. So each result has a second try.
+            assert not seeds or int(result) in replayed, (label, task, seeds)
+        won = np.array([list(map(int, entry["won"][task])) for task in tasks])
+        assert entry["interval"] == pytest.approx([100 * end for end in mean_success_interval(won)])
 
 
 def test_the_interval_covers_the_truth_although_the_tasks_share_their_seeds():
@@ -147,6 +148,17 @@ def test_the_interval_covers_the_truth_although_the_tasks_share_their_seeds():
         (low, high), (lower, upper) = mean_success_interval(won), wilson_interval(won.sum(), won.size)
         covered, naive = covered + (low < 1 / 3 < high), naive + (lower < 1 / 3 < upper)
     assert 370 <= covered <= 392 and naive < 330
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.6, 0.97, 1])
+def test_one_more_failure_raises_neither_end_of_the_interval(rate):
+    rng = np.random.default_rng(0)
+    won = rng.random((6, 60)) < rate
+    intervals = [mean_success_interval(won)]
+    for place in rng.permutation(np.flatnonzero(won))[:20]:
+        won.flat[place] = False
+        intervals.append(mean_success_interval(won))
+    assert np.diff(intervals, axis=0).max() <= 1e-9 and intervals[-1][0] < intervals[0][0]
 
 
 @pytest.mark.parametrize(

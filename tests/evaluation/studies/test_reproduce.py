@@ -22,7 +22,6 @@ def runs_of(folder, name, experiment):
     return {key: surefoot.Results.load(folder / name / key) for key in experiment.RUNS}
 
 
-@pytest.mark.slow
 def test_load(folder):
     runs = runs_of(folder, "load", load)
     for setting in load.SETTINGS:
@@ -38,7 +37,6 @@ def test_load(folder):
 
 
 @pytest.mark.parametrize("plant", ["rigid", "mujoco"])
-@pytest.mark.slow
 def test_stones(folder, plant):
     runs = runs_of(folder, "stones", stones)
     one, library = (list(successes(runs[f"{plant}-{group}"]).values()) for group in ("one-gait", "library"))
@@ -50,7 +48,6 @@ def test_stones(folder, plant):
     assert all(each == gains[0] for each in gains) and len(gains[0]["gait"]["gaits"]) == 1
 
 
-@pytest.mark.slow
 def test_the_theorems(folder):
     rows = [row for row in (folder / "tables" / "claims.md").read_text("utf-8").splitlines() if "| theorems |" in row]
     assert [row.endswith("| reproduced |") for row in rows] == [True, True]
@@ -61,7 +58,6 @@ def test_cart(tmp_path):
     assert [claim.reproduced for claim in cart.claims(runs_of(tmp_path, "cart", cart))] == [True] * 3
 
 
-@pytest.mark.slow
 def test_the_report_marks_claims_both_ways_and_is_rebuilt_from_the_data(folder):
     page, claims = (folder / "report.html").read_bytes(), (folder / "tables" / "claims.md").read_text("utf-8")
     assert "| reproduced |" in claims and "| not reproduced |" in claims
