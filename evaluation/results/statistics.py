@@ -37,7 +37,7 @@ def mean_success_interval(won: Array) -> tuple[float, float]:
     """The 95% interval for the mean of a (tasks, seeds) array of 0 and 1.
 
     With one task it is Wilson's. With several, episodes of one seed share their draws, so only the seeds' means are
-    independent. It is then the empirical likelihood interval of those (Owen, 1988), which allows for seeds on which all
+    independent. It is then the empirical likelihood interval of those, which allows for seeds on which all
     tasks fail, or none, even if it has met none. Neither end rises with one more failure. Neither is nearer to 0 or 1
     than Wilson's is for as many episodes as there are seeds.
     """
