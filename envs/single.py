@@ -9,7 +9,8 @@ import mujoco
 import numpy as np
 
 from surefoot.envs.base import SimulatedEnv
-from surefoot.envs.core.jit import Array
+from surefoot.envs.core.episode import is_over
+from surefoot.envs.core.jit import Array, kernel
 from surefoot.envs.core.settings import Scenario
 from surefoot.envs.core.simulation import checked_action
 from surefoot.envs.interop import step_limit_given_to
@@ -67,28 +68,29 @@ class SingleEnv(SimulatedEnv, gym.Env[Array, Array]):
         for view in self._renderer.views.values():
             view.warn_of_edits()
         self._begin(0, self.np_random)
-        return self._report()
+        observation, *_, info = self._report()
+        return observation, info
 
     def step(self, action: object) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        simulation, episode = self._simulation, self._simulation.episodes[0]
+        simulation = self._simulation
         actions = checked_action(action, (simulation.action_size,))[None]
         self._refuse_before_reset()
-        if episode["terminated"] or episode["truncated"]:
+        if _has_ended(simulation.episodes):
             warnings.warn("The episode is over, so step does nothing. Call reset.", RuntimeWarning, stacklevel=2)
+            episode = simulation.episodes[0]
             episode["reward"] = episode["reward_terms"] = episode["cost"] = 0
         else:
             for view in self._renderer.views.values():
                 view.warn_of_edits()
                 view.carry_back()
             simulation.step(actions, _ONLY)
-        observation, info = self._report()
-        return observation, float(episode["reward"]), bool(episode["terminated"]), bool(episode["truncated"]), info
+        return self._report()
 
-    def _report(self) -> tuple[Array, dict[str, Any]]:
+    def _report(self) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self._renderer.refresh()
         if self.render_mode == "human":
             self.render()
-        return self._simulation.observations[0].copy(), self._simulation.lone_info()
+        return self._simulation.observations[0].copy(), *self._simulation.lone_report()
 
     def render(self) -> Any:
         if self.render_mode == "rgb_array":
@@ -101,3 +103,9 @@ class SingleEnv(SimulatedEnv, gym.Env[Array, Array]):
 
     def close(self) -> None:
         self._renderer.close()
+
+
+@kernel
+def _has_ended(episodes: Array) -> bool:
+    """Reading a record's fields from Python takes longer than this call."""
+    return is_over(episodes[0])

@@ -10,6 +10,7 @@ import numpy as np
 from mujoco.batch import MODEL_FIELDS, Batch, SimulationError
 
 from surefoot.envs.core.jit import Array, kernel
+from surefoot.envs.core.lone_runner import LoneRunner
 
 CONTROL = int(mujoco.mjtState.mjSTATE_CTRL | mujoco.mjtState.mjSTATE_XFRC_APPLIED)
 STATE = int(mujoco.mjtState.mjSTATE_QPOS | mujoco.mjtState.mjSTATE_QVEL)
@@ -46,6 +47,7 @@ class Plant:
         self._threads_owner = None if self.batch.nthread == 1 else os.getpid()
         self._positions, self._velocities, self._warnings = self.batch.qpos, self.batch.qvel, self.batch.warning
         self._inputs = self.batch.ctrl, self.batch.xfrc_applied
+        self._lone_runner = LoneRunner(self.batch) if self._size == 1 else None
 
     def set_substeps(self, substeps: int) -> None:
         """Choose how many physics steps `advance` takes."""
@@ -66,6 +68,8 @@ class Plant:
         """Derive again all that MuJoCo computes from masses and shapes, collision trees included."""
         self._follow_fork()
         self.batch.set_const([index] if self._size > 1 else None)
+        if self._lone_runner:
+            self._lone_runner.follow_model()
 
     def restart(self, index: int, state: Array) -> None:
         """Clear all that a simulation remembers, and put it in a state."""
@@ -81,6 +85,8 @@ class Plant:
 
     def advance(self, ids: Array) -> None:
         """Run one tick. A simulation that MuJoCo warns about or gives up on gets NaN states."""
+        if self._lone_runner and len(ids) and self._lone_runner.run(self.control, self.states, self.sensors):
+            return
         self._follow_fork()
         control, states, sensors, chosen = self.control, self.states, self.sensors, None
         if (count := len(ids)) < self._size:
@@ -96,7 +102,7 @@ class Plant:
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: self.batch.expanded(name) for name in MODEL_FIELDS}
         expanded = {name: values.copy() for name, values in fields.items() if values is not None}
-        return self.__dict__ | {"batch": (self.batch.nthread, self.batch.state.copy(), expanded)}
+        return self.__dict__ | {"batch": (self.batch.nthread, self.batch.state.copy(), expanded), "_lone_runner": None}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         self.__dict__.update(stored)

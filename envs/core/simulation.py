@@ -12,9 +12,10 @@ import numpy as np
 from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.episode import STATE_LIMIT, SUCCESS
 from surefoot.envs.core.errors import InputError
-from surefoot.envs.core.jit import Array
+from surefoot.envs.core.jit import Array, kernel
 from surefoot.envs.core.keywords import finite_array
 from surefoot.envs.core.plant import Plant
+from surefoot.envs.core.records import RecordReader
 from surefoot.envs.core.settings import Scenario, Settings
 
 
@@ -48,6 +49,7 @@ class Simulation(abc.ABC):
         self.episodes = np.zeros(size, self.episode_type)
         self._shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
         self._shown_type = self.reported_type()[[*self._shown, "outcome", "reward_terms"]]
+        self._read_lone = RecordReader(self.reported_type()[[*self._shown_type.names, "reward", "terminated", "truncated"]])
         self._outcome_names = np.array(self.outcomes, dtype=object)
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: dict[int, Scenario] = {}
@@ -176,15 +178,15 @@ class Simulation(abc.ABC):
         info.update(zip(self.reward_terms, episodes["reward_terms"].T.copy(), strict=True))
         return info
 
-    def lone_info(self) -> dict[str, Any]:
-        """The same for a batch of one, in Python's numbers. Copying the record once is quicker than by field."""
-        fields: Any = np.frombuffer(bytearray(self.episodes.tobytes()), self._shown_type).item()
-        *values, outcome, terms = fields
-        info = dict(zip(self._shown, values, strict=True))
+    def lone_report(self) -> tuple[float, bool, bool, dict[str, Any]]:
+        """The reward, terminated, truncated and `info` of a batch of one, in Python's numbers."""
+        info = self._read_lone(self.episodes)
+        outcome = info["outcome"]
         info["cost"] = np.float64(info["cost"])  # a float too, and TorchRL reads its dtype
-        info["outcome"], info["is_success"] = self.outcomes[outcome], outcome == SUCCESS
-        info.update(zip(self.reward_terms, terms.tolist(), strict=True))
-        return info
+        info["outcome"] = self.outcomes[outcome]
+        info["is_success"] = outcome == SUCCESS
+        info.update(zip(self.reward_terms, info.pop("reward_terms").tolist(), strict=True))
+        return info.pop("reward"), info.pop("terminated"), info.pop("truncated"), info
 
     @classmethod
     def spaces(cls) -> tuple[gym.spaces.Box, gym.spaces.Box]:
@@ -207,7 +209,19 @@ def _refuse_too_many(size: int, bytes_each: int) -> None:
 
 def checked_action(action: object, shape: tuple[int, ...]) -> Array:
     """An action as float64, refused if it is not finite or has another shape."""
+    if type(action) is np.ndarray and action.dtype.char in "fd" and action.shape == shape:  # the usual case, quickly
+        array = action.astype(np.float64, order="C")
+        if _is_finite(array):
+            return array
     array = finite_array("The action", action)
     if array.shape != shape:
         raise InputError(f"The action must have shape {shape}, not {array.shape}.")
     return array
+
+
+@kernel
+def _is_finite(array: Array) -> bool:
+    for value in array.flat:  # noqa: SIM110
+        if not math.isfinite(value):
+            return False
+    return True
