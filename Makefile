@@ -8,7 +8,7 @@ CORE = $(VENV)/core-installed
 INSTALLED = $(VENV)/dev-installed
 PIP = $(BIN)/python -m pip install --quiet $(PIP_FLAGS)
 
-.PHONY: demo test test-all lint docs figures pages animation
+.PHONY: demo test test-all lint docs figures pages animation verify
 
 demo: $(CORE)
 	rm -rf runs/demo
@@ -32,6 +32,11 @@ lint: $(INSTALLED)
 docs: $(INSTALLED)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 	@echo "Open build/site/index.html in a browser."
+
+# This runs the entries' code. For one alone: make verify ENTRIES=entries/NAME
+ENTRIES = entries assets/entries
+verify: $(CORE)
+	status=0; for folder in $(ENTRIES); do $(BIN)/surefoot verify $$folder $(WORKERS) || status=1; done; exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -122,27 +122,12 @@ endef
 $(foreach seed,0 1 2,$(foreach system,biped cart,$(foreach algo,$(GENERALISTS), \
 	$(eval $(call generalist,$(system),$(algo),$(seed))))))
 
-# The baselines' official scores, which every challenge report shows. A run resumes from its folder under runs/challenge.
+# The baselines' entries, whose scores every challenge report shows. A run resumes from its folder under runs/challenge.
 
-ENTRANTS = adaptive-cbf-clf-qp robust-cbf-clf-qp cbf-clf-qp robust-clf-qp clf-qp io-pd zero random \
-	$(foreach seed,0 1 2,$(foreach algo,ppo ppo-lagrangian ppo-residual,$(algo)(seed=$(seed))))
-ENTRANTS_biped = robust-cbf-clf-qp-rc robust-cbf-clf-qp-rc(gait=library) cbf-clf-qp-c cbf-clf-qp-c(gait=library) \
-	robust-clf-qp-rc robust-clf-qp-c clf-qp-c
-ENTRANTS_cart = sac(seed=0) sac(seed=1) sac(seed=2)
+SHIPPED_ENTRIES = $(notdir $(wildcard assets/entries/*))
 
-# $(call score,SYSTEM,POLICIES). Each group of entrants has a file of its own, so that it can be scored again alone.
-define score
-$(SUREFOOT) challenge --system $(1) $(foreach policy,$(2),--policy '$(policy)') \
-	--out runs/challenge/$(@:challenge-%=%) $(WORKERS)
-cp runs/challenge/$(@:challenge-%=%)/challenge.json assets/challenge/$(@:challenge-%=%).json
-endef
-
-challenge-scores: $(addprefix challenge-,$(foreach system,biped cart,$(addprefix $(system),-mpc -generalists -shielded) $(system)))
-challenge-biped challenge-cart: challenge-%: $(INSTALLED)
-	$(call score,$*,$(ENTRANTS) $(ENTRANTS_$*))
-challenge-biped-mpc challenge-cart-mpc: challenge-%-mpc: $(INSTALLED)
-	$(call score,$*,mpc)
-challenge-biped-generalists challenge-cart-generalists: challenge-%-generalists: $(INSTALLED)
-	$(call score,$*,$(foreach algo,$(GENERALISTS),$(foreach seed,0 1 2,$(algo)(seed=$(seed)))))
-challenge-biped-shielded challenge-cart-shielded: challenge-%-shielded: $(INSTALLED)
-	$(call score,$*,shielded:ppo-lagrangian-generalist(seed=0) shielded:zero)
+challenge-scores: $(addprefix score-,$(SHIPPED_ENTRIES))
+$(addprefix score-,$(SHIPPED_ENTRIES)): score-%: $(INSTALLED)
+	$(SUREFOOT) challenge --entry assets/entries/$* --out runs/challenge/$* $(WORKERS)
+	mkdir -p assets/entries/$*/result
+	cp runs/challenge/$*/challenge.json assets/entries/$*/result/

@@ -33,9 +33,9 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
     - whether a touchdown was within 20 ms.
 
     On the humanoid it shows 70, as seen from the stance foot's heading, and mirrored on the right foot. They are the
-    joints' angles and rates with the stance leg's first, the pelvis's attitude, place, velocity and spin, the time
-    since the last touchdown, both feet's touch, the swing foot's distance from its stone, and the stance stone with the
-    next three.
+    joints' angles and rates with the stance leg's first, the pelvis's attitude, velocity and spin, both feet's touch,
+    the pelvis's place, the time since the last touchdown, the swing foot's distance from its stone, and the stance
+    stone with the next three. Its history and averages have only those up to the touch, mirrored to the present foot.
 
     An action on a robot moves the rest angle of a spring and damper in each joint. On the cart it is the force.
 
@@ -49,7 +49,8 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
         averages: Spans in steps, such as `(5, 50)`. Each adds a running average of those same numbers, after the
             history. At each step it moves one part in that span toward the latest.
         extended: Whether to add three features on the biped: whether a stone is in view, its width, and the rise from
-            it to the next.
+            it to the next. The humanoid gains 18: each sole's attitude and velocity, and the swing foot's distance from
+            its next stone and from its last, finely.
         residual: A QP controller, as for `--policy`, which runs at its own rate. The learner's action is added to its
             action, and the features gain its tracking error and that error's rate.
         residual_scale: The share of the actuators' limit that an action of 1 then adds.

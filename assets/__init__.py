@@ -1,4 +1,4 @@
-"""Data that ships with Surefoot: MJCF models, gaits, presets, trained agents and the baselines' challenge scores."""
+"""Data that ships with Surefoot: MJCF models, gaits, presets, trained agents and the baselines' entries."""
 
 from pathlib import Path
 
@@ -6,4 +6,4 @@ MODELS = Path(__file__).parent / "models"
 GAITS = Path(__file__).parent / "gaits"
 PRESETS = Path(__file__).parent / "presets"
 AGENTS = Path(__file__).parent / "agents"
-CHALLENGE = Path(__file__).parent / "challenge"
+ENTRIES = Path(__file__).parent / "entries"

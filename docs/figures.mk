@@ -1,6 +1,6 @@
 # The commands behind every figure in the docs. The Makefile includes this.
 # Each keeps what its folder under runs/docs already holds, so remove that to measure afresh.
-# The longest, shield, stress and promise, keep theirs in docs/measured.
+# The longest, shield, stress, promise and verification, keep theirs in docs/measured.
 
 MEASURED = runs/docs
 EXPERIMENTS = $(basename $(notdir $(wildcard docs/experiments/*.toml)))
@@ -9,7 +9,7 @@ SOLVED_TASKS = $(addsuffix -v0,$(addprefix Biped,Load Push Stones StonesLoad Sto
 	$(addprefix SpringCart,Load Shake Coupled CoupledShake CoupledPush Random))
 
 figures: $(addprefix measure-,paper leaderboard calibration speed first-run memory stock-ppo load-map mpc-faults \
-	shield stress promise $(EXPERIMENTS)) pages
+	shield stress promise verification $(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/tools/make_pages.py $(MEASURED)
@@ -32,7 +32,7 @@ measure-load-map: $(INSTALLED)
 	$(BIN)/python docs/tools/measure_load_map.py $(MEASURED)/load-map.png
 measure-mpc-faults: $(INSTALLED)
 	$(BIN)/python docs/tools/measure_mpc_faults.py $(MEASURED)/mpc-faults.md
-measure-shield measure-stress measure-promise: measure-%: $(INSTALLED)
+measure-shield measure-stress measure-promise measure-verification: measure-%: $(INSTALLED)
 	$(BIN)/python docs/tools/measure_$*.py $(WORKERS)
 measure-memory: $(INSTALLED)
 	$(SUREFOOT) benchmark --memory --out $(MEASURED)/memory

@@ -28,6 +28,9 @@ from surefoot.evaluation.rollout.metrics import Metrics, checked_metrics
 from surefoot.evaluation.rollout.rollout import BATCH_SIZE, Episode, collect_job, run_job
 from surefoot.evaluation.rollout.timing import time_alone
 
+_NEWER_COLUMNS = ("roughness", "jumps", "landing_speed", "walking_speed")
+"""A run that version 0.2 began lacks these."""
+
 
 def evaluate(
     env: EnvLike,
@@ -142,7 +145,7 @@ def run_plan(
         total = len(missing) * len(plan.seeds)
         done = total - sum(map(len, missing.values()))
         times = _lone_times(plan, missing, pool)
-        episodes = _run_jobs(plan, missing, pool)
+        episodes = run_jobs(plan, missing, pool)
         bar = tqdm(episodes, plan.source.name, total, initial=done, unit="episode", disable=not progress)
         for label, episode in bar:
             log.add(_row(request, label, episode) | times.get(label, {}), episode.trace)
@@ -160,7 +163,7 @@ def _lone_times(plan: Plan, missing: Mapping[str, Array], pool: Pool) -> dict[st
     return {label: {"time_per_call": time} for label, time in zip(labels, times, strict=True) if time}
 
 
-def _run_jobs(plan: Plan, missing: Mapping[str, Any], pool: Pool) -> Iterator[tuple[str, Episode]]:
+def run_jobs(plan: Plan, missing: Mapping[str, Any], pool: Pool) -> Iterator[tuple[str, Episode]]:
     """In this process each episode comes as it ends, and from a worker with the rest of its job."""
     if pool.in_process:
         for label, seeds in missing.items():
@@ -179,18 +182,19 @@ def _row(request: JsonObject, label: str, episode: Episode) -> Row:
 def _refuse_changed_code(plan: Plan, request: JsonObject, folder: RunFolder, log: EpisodeLog) -> None:
     """Replay each policy's first stored episode, unless all the code is Surefoot's and is known to be the same."""
 
-    def replay(label: str, seed: int) -> Row:
-        return _lasting(_row(request, label, *run_job(plan.job(label, [seed]))))
+    def replay(label: str, stored: Row) -> Row:
+        row = _row(request, label, *run_job(plan.job(label, [stored["seed"]])))
+        return _lasting({key: value for key, value in row.items() if key in stored or key not in _NEWER_COLUMNS})
 
     sources = {stored.get("source") for stored in (folder.manifest, folder.header) if stored}
     is_edited = bool(sources - {None, request["source"]})
     for label, policy in request["policies"].items():
         stored = next(log.rows(label), None)
         if stored is not None and (policy.get("own_code") or plan.metrics or is_edited):
-            folder.refuse_changed_code(label, _lasting(stored), functools.partial(replay, label, stored["seed"]))
+            folder.refuse_changed_code(label, _lasting(stored), functools.partial(replay, label, stored))
 
 
 def _lasting(row: Row) -> Row:
     """What must not change from run to run. `outcome` covers `success`, which an episode may not have reported."""
-    passing = ("time_per_call", "error", "success")
+    passing = ("time_per_call", "error", "success", "uses")
     return {key: value for key, value in row.items() if value is not None and key not in passing}

@@ -62,6 +62,8 @@ class Plan(NamedTuple):
     batch_size: int = BATCH_SIZE
     traced: int = TRACED_EPISODES
     """How many of each policy's first episodes keep their time series."""
+    discloses: bool = False
+    """As for a `Job`."""
 
     def request(self) -> JsonObject:
         """The part of the run's summary that is known beforehand."""
@@ -82,7 +84,8 @@ class Plan(NamedTuple):
 
     def job(self, label: str, seeds: Sequence[int]) -> Job:
         """One policy on some of the seeds."""
-        return Job(self.source, self.policies[label], seeds, self.seeds[: self.traced], self.batch_size, self.metrics)
+        traced, policy = self.seeds[: self.traced], self.policies[label]
+        return Job(self.source, policy, seeds, traced, self.batch_size, self.metrics, discloses=self.discloses)
 
     def runs_in_batches(self, label: str) -> bool:
         """Whether that policy's episodes run side by side."""

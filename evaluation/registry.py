@@ -88,6 +88,8 @@ class SystemUnit:
     hazards: Hazards = dataclasses.field(default_factory=Hazards)
     held_out_load: tuple[float, float] = (0.0, 1.0)
     """kg: the heaviest load in tuning or training, the challenge aside, and the width of the range beyond it."""
+    starter: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """The numbers of the controller that `surefoot entry` writes."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(

@@ -69,6 +69,10 @@ def test_a_challenge(tmp_path):
     assert "| robust-cbf-clf-qp | 100 (34.2 to 100) |" in table(tmp_path / "run", "scores")
 
 
+def test_an_entry_and_its_result():
+    assert main(["verify", str(STORED / "entry-1"), "--workers=1"]) == 0
+
+
 def test_a_cell(tmp_path):
     source = TaskSource(CART, {})
     cells = [Plan(source, resolver_for(source).labelled(parse_policies("zero")), range(1))]

@@ -72,7 +72,7 @@ def _judge(episodes, ids, states, observations):
             episode.reward_terms[0] += (1.0 - abs(error)) * episode.timestep
             rules.note_constraint(episode, 0, error - 0.1)
             if error > 0.1:
-                rules.breach(episode, OVERSHOT, 0)
+                episode.reward_terms[0] -= rules.breach(episode, OVERSHOT)
         if episode.physics_steps >= episode.step_limit:
             rules.conclude(episode, rules.SUCCESS if abs(error) < 0.05 else NOT_THERE)
             episode.truncated = True

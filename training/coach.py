@@ -14,7 +14,7 @@ from surefoot.envs.core.settings import Scenario, Settings
 class Coach(abc.ABC):
     """Shapes a learner's rewards, and tells its critic of the true plant. It reads only `info` and the scenario.
 
-    The arrays of `info` that it is given have the shape (steps, slots, ...).
+    The arrays of `info` that it is given have the shape (steps, slots, ...). `observation` is among them.
     """
 
     options: ClassVar[JsonObject]
@@ -29,6 +29,10 @@ class Coach(abc.ABC):
     @abc.abstractmethod
     def truth(self, scenario: Scenario, time: float) -> tuple[list[float], float]:
         """The plant's hidden numbers at a time, each scaled to about ±1, and the time until which they hold."""
+
+    def as_seen(self, hidden: Array, observations: Array) -> Array:
+        """Each slot's hidden numbers, in the frame of the network's features."""
+        return hidden
 
     @abc.abstractmethod
     def reward(self, info: Mapping[str, Array]) -> Array:

@@ -20,6 +20,8 @@ COMMANDS = (
     "list",
     "evaluate",
     "challenge",
+    "entry",
+    "verify",
     "stress",
     "reproduce",
     "play",

@@ -1,11 +1,24 @@
 """What stands between an environment and a neural network, for one system."""
 
+from typing import NamedTuple
+
 import gymnasium as gym
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
+
+
+class Recall(NamedTuple):
+    """What a network is shown again of a past step: its outputs, followed by the first of the inputs before them.
+
+    Where features are mirrored on one foot, a change of foot turns entry i of that block into `signs[i]` times entry
+    `order[i]`, so that the past is always seen from the present side.
+    """
+
+    order: Array
+    signs: Array
 
 
 class Features:
@@ -22,6 +35,8 @@ class Features:
     """Whether they hide how near the episode's end is, so that to a learner every end but a crash is a time limit."""
     tracking_scales = (1.0, 1.0)
     """The factors on a baseline's y and ẏ, which a residual agent sees too."""
+    recall: Recall | None = None
+    """Without one, a network is shown all of a past step, as it was."""
 
     def __init__(self, context: EnvContext, extended: bool = False):
         if not isinstance(actions := context.action_space, gym.spaces.Box):
@@ -37,6 +52,10 @@ class Features:
         """Write the first `size` columns of the rows `ids` of `out`."""
         for index in ids.tolist():
             out[index, : self.size] = gym.spaces.flatten(self._space, observations[index])
+
+    def sides(self, observations: Array) -> Array:
+        """For a `recall`: a number for each slot, which changes when its features change sides."""
+        return np.zeros(len(observations))
 
     def actions(self, observations: Array, ids: Array, outputs: Array, residual: bool) -> Array:
         """The actions for a network's outputs. With `residual`, they are changes to a baseline's actions."""

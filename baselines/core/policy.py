@@ -11,6 +11,7 @@ import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.uses import CALLED
 from surefoot.envs.core.chain import Chain, InnerLoop
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
@@ -63,6 +64,8 @@ class BatchPolicy(HoldsRecords, abc.ABC):
 
     def __init__(self, name: str, context: EnvContext):
         self.name, self.context = name, context
+        self.part = name
+        """What a shipped policy notes in `CALLED`. A user may change its name, but not this."""
 
     @property
     def parameters(self) -> JsonObject:
@@ -99,6 +102,14 @@ class BatchPolicy(HoldsRecords, abc.ABC):
     @abc.abstractmethod
     def act(self, observations: Array, ids: Array) -> Array:
         """Choose actions in the slots `ids`. The observations and the result have a row for every slot."""
+
+    def uses(self) -> set[str]:
+        """The shipped parts that it has called since the rollout began."""
+        return CALLED
+
+    def own_clock(self) -> float | None:
+        """If it times itself: one slot's share of the seconds that it has spent since `allocate`."""
+        return None
 
     def metrics(self, index: int) -> dict[str, float]:
         """Its own columns of `episodes.csv`, for a slot's episode."""

@@ -9,6 +9,7 @@ import numpy as np
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.guard_loop import GuardLoop
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.uses import CALLED, SHIELD
 from surefoot.envs.core.chain import Stage
 from surefoot.envs.core.jit import Array, record
 from surefoot.envs.core.keywords import Keywords
@@ -36,6 +37,7 @@ class ShieldLoop(GuardLoop):
         self.tallies["steps"][ids] += 1
 
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        CALLED.add(SHIELD)
         self.adjusted[ids] = actions[ids]
         for now, count, slots in zip(
             ("intervened", "lost"), ("interventions", "losses"), self.guard(observations, ids), strict=True

@@ -42,6 +42,7 @@ FORMATS = {
     "trials": Format(1, _TRIED),
     "claim": Format(1, ("kind",)),
     "failure": Format(1, ("env", "keywords", "seed")),
+    "entry": Format(1),
 }
 
 

@@ -4,24 +4,29 @@ Everything is turned to the stance foot's heading, and mirrored when that is the
 feet and every direction.
 """
 
+import math
 from typing import cast
 
 import mujoco
 import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
-from surefoot.baselines.core.features import Features
+from surefoot.baselines.core.features import Features, Recall
 from surefoot.baselines.humanoid.attitude import angles_of
-from surefoot.baselines.humanoid.footholds import NEXT, STANCE, SeenStone, stone_in
+from surefoot.baselines.humanoid.footholds import NEXT, STANCE, TRAILING, SeenStone, stone_in
 from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.spatial import (
     Matrix,
     Vector,
+    cross,
     matrix_of,
     minus,
+    plus,
     put_at,
+    rotate,
     rotate_back,
     rotation_about,
+    row_of,
     times,
     vector_at,
     wrapped,
@@ -34,22 +39,21 @@ from surefoot.envs.humanoid.settings import HumanoidSettings
 from surefoot.envs.humanoid.skeleton import POSE, QPOS, QVEL, SKELETON, find_pose, skeleton_of
 from surefoot.envs.humanoid.start import START_STONE, stand_of
 
-DAMPING = 50.0  # 1/s, times the least inertia that a joint can meet. More would ring at 100 Hz.
-STIFFNESS = 30.0  # 1/s, times the damping
-_ANGLES, _RATES, _TORSO, _PLACE, _VELOCITY, _SPIN, _CLOCK, _TOUCHES, _SWING, _STONES = (
-    0,
-    12,
-    24,
-    27,
-    30,
-    33,
-    36,
-    37,
-    39,
-    42,
-)
+DAMPING = 50.0, 25.0
+"""1/s, times the least inertia that a joint can meet: on the stance leg, and on the other. More would ring."""
+STIFFNESS = 30.0, 20.0  # 1/s, times the damping
+STIFFEST = 1.2  # of the motor's limit, for each rad
+REACH = 0.9, 0.4, 0.5
+"""rad, for a joint that bends the leg, one that spreads it, and one that twists it."""
+
+# Where each feature begins. Those before _PLACE are recalled.
+_ANGLES, _RATES = 0, JOINTS
+_TORSO, _VELOCITY, _SPIN, _TOUCHES = 24, 27, 30, 33
+_PLACE, _CLOCK, _SWING, _STONES = 35, 38, 39, 42
 _STONE_SIZE = 7
 SIZE = _STONES + _STONE_SIZE * (seen.STONES_SHOWN - STANCE)
+_SOLE_ANGLES, _SOLE_VELOCITIES, _FINE_MISS, _LIFT = SIZE, SIZE + 6, SIZE + 12, SIZE + 15
+EXTENDED_SIZE = _LIFT + 3
 
 _VIEW = record(
     skeleton=SKELETON,
@@ -59,10 +63,20 @@ _VIEW = record(
     # For the left leg, with torques as shares of the limits.
     posture=(LEG_JOINTS,),
     holding=(LEG_JOINTS,),
-    stiffness=(LEG_JOINTS,),
-    damping=(LEG_JOINTS,),
-    authority=(JOINTS,),  # of the stance leg's outputs, and then the other's
+    # For the stance leg, and then the other.
+    stiffness=(JOINTS,),
+    damping=(JOINTS,),
+    authority=(JOINTS,),
 )
+
+
+def _make_recall() -> Recall:
+    """A change of foot swaps the legs, and negates what points or turns to the left."""
+    legs = np.roll(np.arange(JOINTS), LEG_JOINTS)
+    features = [*(_ANGLES + legs), *(_RATES + legs), *range(_TORSO, _TOUCHES), _TOUCHES + 1, _TOUCHES]
+    signs = np.ones(_PLACE, np.float32)
+    signs[[_TORSO, _TORSO + 2, _VELOCITY + 1, _SPIN, _SPIN + 2]] = -1
+    return Recall(np.array([*legs, *np.add(JOINTS, features)]), np.concatenate([np.ones(JOINTS, np.float32), signs]))
 
 
 class HumanoidFeatures(Features):
@@ -70,14 +84,18 @@ class HumanoidFeatures(Features):
 
     scaled = True
     tracking_scales = (30.0, 3.0)
+    recall = _make_recall()
 
     def __init__(self, context: EnvContext, extended: bool = False):
         super().__init__(context)
-        self.size = SIZE
+        self.size = EXTENDED_SIZE if extended else SIZE
         self._views = _make_view(cast(HumanoidSettings, context.nominal).mjcf)
 
     def fill(self, observations: Array, ids: Array, out: Array) -> None:
-        _fill_features(observations, ids, self._views, out)
+        _fill_features(observations, ids, self._views, self.size > SIZE, out)
+
+    def sides(self, observations: Array) -> Array:
+        return observations[:, seen.STANCE].copy()
 
     def actions(self, observations: Array, ids: Array, outputs: Array, residual: bool) -> Array:
         actions = np.zeros(outputs.shape)
@@ -100,13 +118,15 @@ def _make_view(mjcf: str | None) -> Array:
     mujoco.mj_forward(model, data)
     mujoco.mj_solveM(model, data, inverse_mass, np.eye(QVEL))
     limits = skeleton["torque_limits"][left]
-    view["damping"] = DAMPING / inverse_mass.diagonal()[6:][left] / limits
-    view["stiffness"] = STIFFNESS * view["damping"]
+    damping = np.outer(DAMPING, 1 / inverse_mass.diagonal()[6:][left] / limits)
+    stiffness = np.minimum(damping * np.reshape(STIFFNESS, (2, 1)), STIFFEST)
+    view["damping"], view["stiffness"] = damping.ravel(), stiffness.ravel()
 
-    # An output reaches half of its joint's range. On the stance leg it can also put the weight on the sole's edge.
-    swinging = view["stiffness"] * np.minimum(np.ptp(skeleton["ranges"][left], axis=1) / 2, 1)
+    # An output can hold a joint half its range away, or REACH if that is less, while the weight is on the sole's edge.
+    reach = abs(skeleton["axes"][left][:, [1, 0, 2]]) @ REACH
+    swinging = stiffness[0] * np.minimum(np.ptp(skeleton["ranges"][left], axis=1) / 2, reach)
     lever = abs(skeleton["axes"][left, :2]) @ skeleton["sole_half_sizes"][0, ::-1]
-    view["authority"] = np.minimum([*(swinging + skeleton["weight"] * lever / limits), *swinging], 1)
+    view["authority"] = np.tile(swinging + skeleton["weight"] * lever / limits, 2)
     return views
 
 
@@ -124,7 +144,7 @@ def _seen_from(frame: Matrix, side: float, scale: float, vector: Vector) -> Vect
 
 
 @kernel
-def _fill_features(observations: Array, ids: Array, views: Array, out: Array) -> None:
+def _fill_features(observations: Array, ids: Array, views: Array, extended: bool, out: Array) -> None:
     """Fill the first columns of `out`, each scaled to about ±1 in a walk."""
     view = views[0]
     for index in ids:
@@ -160,6 +180,39 @@ def _fill_features(observations: Array, ids: Array, views: Array, out: Array) ->
             if row == NEXT:
                 miss = minus(vector_at(observation, seen.SWING_FOOT), stone.centre)
                 put_at(features, _SWING, _seen_from(frame, side, 5.0 * per_size, miss))
+        if extended:
+            _fill_soles(observation, view, frame, heading, features)
+
+
+@kernel
+def _fill_soles(observation: Array, view: Record, frame: Matrix, heading: float, features: Array) -> None:
+    """The further features: how each sole lies and moves, and where the swing foot is, to the centimetre."""
+    side, per_size = observation[seen.STANCE], 1.0 / view.skeleton.size
+    for nth in range(2):
+        leg = nth if side > 0.0 else 1 - nth
+        roll, pitch, yaw = angles_of(matrix_of(view.pose.sole_rotations[leg]))
+        put_at(features, _SOLE_ANGLES + 3 * nth, (5.0 * side * roll, 5.0 * pitch, 3.0 * side * wrapped(yaw - heading)))
+        put_at(
+            features, _SOLE_VELOCITIES + 3 * nth, _seen_from(frame, side, 2.0, _sole_velocity(observation, view, leg))
+        )
+
+    swing_foot = vector_at(observation, seen.SWING_FOOT)
+    for at, row in ((_FINE_MISS, NEXT), (_LIFT, TRAILING)):
+        centre = _stone_or_imagined(observation, row, view.skeleton.size).centre
+        x, y, z = _seen_from(frame, side, 20.0 * per_size, minus(swing_foot, centre))
+        put_at(features, at, (math.tanh(x), math.tanh(y), math.tanh(z)))
+
+
+@kernel
+def _sole_velocity(observation: Array, view: Record, leg: int) -> Vector:
+    pose, centre = view.pose, row_of(view.pose.sole_centres, leg)
+    spin = rotate(matrix_of(pose.rotations[0]), vector_at(observation, QPOS + 3))
+    velocity = plus(vector_at(observation, QPOS), cross(spin, minus(centre, row_of(pose.origins, 0))))
+    for joint in range(leg * LEG_JOINTS, (leg + 1) * LEG_JOINTS):
+        axis = rotate(matrix_of(pose.rotations[joint + 1]), row_of(view.skeleton.axes, joint))
+        turning = cross(axis, minus(centre, row_of(pose.origins, joint + 1)))
+        velocity = plus(velocity, times(observation[QPOS + 6 + joint], turning))
+    return velocity
 
 
 @kernel
@@ -180,9 +233,16 @@ def _fill_actions(observations: Array, ids: Array, views: Array, outputs: Array,
         observation = observations[index]
         for nth in range(JOINTS):
             joint, sign = _joint_of(view, observation[seen.STANCE], nth)
-            action, i = float(outputs[index, nth]), nth % LEG_JOINTS
+            action = float(outputs[index, nth])
             if sprung:
-                spring = view.stiffness[i] * (view.posture[i] - sign * observation[7 + joint])
-                damper = view.damping[i] * sign * observation[QPOS + 6 + joint]
-                action = view.holding[i] + view.authority[nth] * action + spring - damper
+                action = _spring_action(observation, view, nth) + view.authority[nth] * action
             actions[index, joint] = sign * min(max(action, -1.0), 1.0)
+
+
+@kernel
+def _spring_action(observation: Array, view: Record, nth: int) -> float:
+    """What an output of zero stands for, as a joint of the left leg."""
+    joint, sign = _joint_of(view, observation[seen.STANCE], nth)
+    spring = view.stiffness[nth] * (view.posture[nth % LEG_JOINTS] - sign * observation[7 + joint])
+    damper = view.damping[nth] * sign * observation[QPOS + 6 + joint]
+    return view.holding[nth % LEG_JOINTS] + spring - damper

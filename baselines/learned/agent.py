@@ -1,5 +1,6 @@
 """A trained agent as a policy, and its file: an `.npz` of weights and one JSON text."""
 
+import filecmp
 import hashlib
 import io
 import json
@@ -9,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from surefoot.assets import AGENTS
 from surefoot.baselines.core.context import EXTERNAL, EnvContext
 from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject, check_stamp, stamp, write_whole
+from surefoot.baselines.core.uses import CALLED
 from surefoot.baselines.learned.adapter import FEATURE_LIMIT, NetworkAdapter
 from surefoot.baselines.learned.memory import Memory, View
 from surefoot.baselines.learned.network import ACTIVATIONS, Layer, forward
@@ -23,13 +26,15 @@ from surefoot.envs.core.jit import Array
 class AgentPolicy(BatchPolicy):
     """Acts with its network's mean. `about` is the file's JSON, of which docs/files.md lists the keys."""
 
+    is_shipped = False
+
     def __init__(self, about: JsonObject, layers: list[Layer], context: EnvContext):
         super().__init__(about["algo"], context)
         self.about, self.layers = about, layers
         self.control_hz = about["control_hz"] or self.control_hz
         view = View.parse(about.get("view", {}))  # version 1 has none
         self.adapter = NetworkAdapter(context, about["residual"], view.extended)
-        self.memory = Memory(view, self.adapter.inputs, self.adapter.outputs)
+        self.memory = Memory(view, self.adapter.inputs, self.adapter.outputs, self.adapter.features.recall)
         self.inner_loops = [self.adapter.residual] if self.adapter.residual else []
         self._at_own_rate = Chain()
         self._moments = np.array(about["standardisation"], float) if "standardisation" in about else None
@@ -59,7 +64,10 @@ class AgentPolicy(BatchPolicy):
         self.memory.begin(index)
 
     def act(self, observations: Array, ids: Array) -> Array:
-        inputs = self.memory.advance(self.adapter.observe(observations, ids), self._outputs, ids)[ids]
+        if self.is_shipped:
+            CALLED.add(self.part)
+        sides = self.adapter.features.sides(observations)
+        inputs = self.memory.advance(self.adapter.observe(observations, ids), self._outputs, sides, ids)[ids]
         if self._moments is not None:
             mean, deviation = self._moments
             inputs = ((inputs - mean) / deviation).clip(-FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
@@ -126,4 +134,5 @@ def read_agent(path: Path, context: EnvContext, seen: EnvContext | None = None) 
     if width != agent.adapter.outputs:
         raise InputError(f"{path} has {width} outputs, but the {agent.context.system} takes {agent.adapter.outputs}.")
     agent.refuse_other(context)
+    agent.is_shipped = any(filecmp.cmp(path, shipped, shallow=False) for shipped in AGENTS.glob("*/*.npz"))
     return agent

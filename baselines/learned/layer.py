@@ -32,7 +32,7 @@ class LearningLayer:
 
     def __init__(self, context: EnvContext, size: int, view: View, residual: JsonObject | None = None):
         self._adapter = adapter = NetworkAdapter(context, residual, view.extended)
-        self._memory = Memory(view, adapter.inputs, adapter.outputs)
+        self._memory = Memory(view, adapter.inputs, adapter.outputs, adapter.features.recall)
         self._ids = np.arange(size)
         limit = FEATURE_LIMIT if adapter.features.scaled else np.inf
         self.observation_space = gym.spaces.Box(-limit, limit, (self._memory.width,), np.float32)
@@ -69,7 +69,9 @@ class LearningLayer:
         """The rows after a step of the slots `ids`, or of all."""
         ids = self._ids if ids is None else ids
         self._observations = np.array(observations, self._precision)
-        return self._memory.advance(self._adapter.observe(self._observations, ids), self._outputs, ids).copy()
+        inputs = self._adapter.observe(self._observations, ids)
+        sides = self._adapter.features.sides(self._observations)
+        return self._memory.advance(inputs, self._outputs, sides, ids).copy()
 
     def finished(self, info: Mapping[str, Any]) -> Any:
         """Of episodes that have terminated: whether they reached an end that the features do not show."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surefoot.baselines.core.features import Recall
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array, kernel
 from surefoot.envs.core.keywords import Keywords, flag, integer, keyword, number
@@ -32,30 +33,42 @@ class Memory:
 
     A block is a step's outputs, followed by the inputs before them. An average over a span of n steps moves 1/n of the
     way to the latest block at each step. At an episode's start, every block is the first inputs, with outputs of zero.
+    A `recall` makes the blocks shorter, and mirrors them.
     """
 
-    def __init__(self, view: View, inputs: int, outputs: int):
-        self.width = inputs + (view.history + len(view.averages)) * (outputs + inputs)
-        self._history, self._shares = view.history, 1 / np.array(view.averages, np.float32)
+    def __init__(self, view: View, inputs: int, outputs: int, recall: Recall | None = None):
+        self._recall = recall or Recall(np.arange(outputs + inputs), np.ones(outputs + inputs, np.float32))
+        self.width = inputs + (view.history + len(view.averages)) * len(self._recall.order)
+        self._inputs = inputs
+        self._history = view.history
+        self._shares = 1 / np.array(view.averages, np.float32)
 
     def allocate(self, size: int) -> None:
         """Make `size` slots."""
-        self._rows, self._fresh = np.zeros((size, self.width), np.float32), np.ones(size, bool)
+        self._rows = np.zeros((size, self.width), np.float32)
+        self._fresh = np.ones(size, bool)
+        self._sides = np.zeros(size)
+        self._spare = np.zeros(len(self._recall.order), np.float32)
 
     def begin(self, slots: int | Array) -> None:
         """The next inputs of these slots are an episode's first."""
         self._fresh[slots] = True
 
-    def advance(self, inputs: Array, outputs: Array, ids: Array) -> Array:
+    def advance(self, inputs: Array, outputs: Array, sides: Array, ids: Array) -> Array:
         """Take in the outputs of a step, and the inputs after it, in the slots `ids`. Later calls change the result."""
-        _advance(inputs, outputs, ids, self._history, self._shares, self._fresh, self._rows)
+        block = len(self._spare)
+        _advance(inputs, outputs, ids, block, self._history, self._shares, self._fresh, self._rows)
+        if self.width > self._inputs:
+            _change_sides(sides, ids, *self._recall, self._inputs, self._fresh, self._sides, self._rows, self._spare)
+        self._fresh[ids] = False
         return self._rows
 
 
 @kernel
-def _advance(inputs: Array, outputs: Array, ids: Array, history: int, shares: Array, fresh: Array, rows: Array) -> None:
+def _advance(
+    inputs: Array, outputs: Array, ids: Array, block: int, history: int, shares: Array, fresh: Array, rows: Array
+) -> None:
     size, acts = inputs.shape[1], outputs.shape[1]
-    block = acts + size
     for index in ids:
         row = rows[index]
         for nth in range(history + len(shares) - 1, -1, -1):
@@ -70,4 +83,26 @@ def _advance(inputs: Array, outputs: Array, ids: Array, history: int, shares: Ar
                     row[start + j] = row[start + j - block] if nth else latest
         for j in range(size):
             row[j] = inputs[index, j]
-        fresh[index] = False
+
+
+@kernel
+def _change_sides(
+    sides: Array,
+    ids: Array,
+    order: Array,
+    signs: Array,
+    inputs: int,
+    fresh: Array,
+    last_sides: Array,
+    rows: Array,
+    spare: Array,
+) -> None:
+    """Mirror every block of the slots whose side has changed within an episode."""
+    for index in ids:
+        if sides[index] != last_sides[index] and not fresh[index]:
+            for start in range(inputs, rows.shape[1], len(order)):
+                for j in range(len(order)):
+                    spare[j] = signs[j] * rows[index, start + order[j]]
+                for j in range(len(order)):
+                    rows[index, start + j] = spare[j]
+        last_sides[index] = sides[index]

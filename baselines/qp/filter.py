@@ -8,6 +8,7 @@ import numpy as np
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.filter import FilterLoop
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.uses import CALLED, FILTER
 from surefoot.baselines.qp.config import TermChoice
 from surefoot.baselines.qp.model import NominalModel
 from surefoot.baselines.qp.policy import QPPolicy
@@ -42,6 +43,7 @@ class QPFilter(FilterLoop, QPPolicy):
         self.qp_data["input_map"] = np.eye(self.model.outputs)
 
     def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
+        CALLED.add(FILTER)
         _offer(actions, ids, self.model.input_limit, self.adjusted, self.qp_data)
         self.model.linearise_around(observations, ids, self.qp_data)
         _take(self.qp_data, ids, self._solve(ids), self.adjusted, self.tallies)

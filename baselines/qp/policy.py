@@ -11,6 +11,7 @@ import numpy as np
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.policy import BatchPolicy, Stream
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.uses import CALLED
 from surefoot.baselines.qp.active_set import solve, workspace_type
 from surefoot.baselines.qp.backends import COMPILED, FALLBACK, solve_with
 from surefoot.baselines.qp.config import BOUNDS, TermChoice, make_config
@@ -94,6 +95,7 @@ class QPPolicy(BatchPolicy):
         self.qp_data["totals"]["min_distance"][index] = math.inf
 
     def act(self, observations: Array, ids: Array) -> Array:
+        CALLED.add(self.part)
         self.model.linearise(observations, ids, self.memories, self.qp_data)
         return self.model.from_unit_range(self._solve(ids))
 

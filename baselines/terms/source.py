@@ -9,6 +9,7 @@ import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.core.uses import CALLED, MODEL
 from surefoot.baselines.qp.predictions import pack_predictions
 from surefoot.baselines.qp.table import Layout, TermTable
 from surefoot.baselines.registry import SYSTEMS
@@ -76,6 +77,7 @@ class TermSource(HoldsRecords):
 
     def terms(self, observations: Array) -> Terms:
         """At each slot's observation. Calling it again with the same ones gives the same terms, until `advance`."""
+        CALLED.add(MODEL)
         observations = np.array(observations, float, order="C")
         times = self._ticks * self.period
         first = self._ticks == 0

@@ -14,7 +14,6 @@ from surefoot.envs.registry import challenge_tasks
 from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import report_style
 from surefoot.evaluation.studies.challenge.report import draw_curves
-from surefoot.evaluation.studies.challenge.scores import shipped_scores
 
 
 def rows_of(page: str, kind: str) -> list[list[str]]:
@@ -43,9 +42,7 @@ def generalists() -> Figure:
 
 def challenge() -> Figure:
     """Success against difficulty, for the best baseline of each kind."""
-    shipped = shipped_scores("biped")
-    best = {kind: shipped["scores"][label] for kind, label in best_of_each_kind("biped").items()}
-    return draw_curves(shipped | {"scores": best}, baselines=0).figure
+    return draw_curves([best._replace(name=kind) for kind, best in best_of_each_kind("biped").items()]).figure
 
 
 def barriers() -> Figure:

@@ -11,7 +11,8 @@ from surefoot.evaluation.parallel import open_pool
 from surefoot.evaluation.plan import Plan, resolve_policies
 from surefoot.evaluation.rollout.rollout import collect_job
 from surefoot.evaluation.rollout.sources import TaskSource
-from surefoot.evaluation.studies.challenge.scores import KEYWORDS, shipped_scores
+from surefoot.evaluation.studies.challenge.board import shipped_standings
+from surefoot.evaluation.studies.challenge.scores import KEYWORDS
 
 LEDGER, SEEDS = Ledger("shield"), range(500)
 GUARDED_TASKS = ("BipedStonesLoad-v0", "BipedLoad-v0", "SpringCartRandom-v0")
@@ -45,7 +46,8 @@ def whole(task: str, policy: str, workers: int) -> dict:
 
 def scored(task: str, policy: str) -> str:
     """A 0 or a 1 for each episode, if the challenge's shipped scores already have this policy on this task."""
-    return shipped_scores(TASKS[task].system)["scores"].get(policy, {}).get("won", {}).get(task, "")
+    scores = (score for standing in shipped_standings(TASKS[task].system) for score in standing.members)
+    return next((score["won"].get(task, "") for score in scores if score["policy"] == policy), "")
 
 
 def harm(task: str, agent: str, workers: int) -> dict:

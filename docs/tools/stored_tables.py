@@ -5,33 +5,41 @@ import functools
 import itertools
 import re
 import statistics
+from pathlib import Path
 
 import gymnasium as gym
 import measure_promise
 import measure_shield
 import measure_stress
+import measure_verification
 import numpy as np
 from ledger import BEST_AGENT
 
+from surefoot.assets import ENTRIES
 from surefoot.envs.registry import TASKS
+from surefoot.evaluation.entries.entry import TRACKS
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import percent, success_of
 from surefoot.evaluation.results.statistics import paired_difference, success_statistics
-from surefoot.evaluation.studies.challenge.report import shipped_table
-from surefoot.evaluation.studies.challenge.scores import KEYWORDS, shipped_scores
+from surefoot.evaluation.studies.challenge.board import read_board, shipped_standings
+from surefoot.evaluation.studies.challenge.scores import KEYWORDS
+from surefoot.evaluation.studies.challenge.standing import Standing
+from surefoot.evaluation.studies.challenge.tables import task_table, track_table
 from surefoot.evaluation.studies.stress.estimate import exact_interval
 from surefoot.evaluation.studies.stress.report import rate_of
 
 table = functools.partial(Table, "", "")
 KINDS = {
-    "model-predictive control": lambda label: label == "mpc",
-    "generalist agent, behind the shield": lambda label: label.startswith("shielded:ppo"),
-    "generalist agent": lambda label: label.startswith("ppo") and "generalist" in label,
-    "the shield alone": lambda label: label == "shielded:zero",
-    "adaptive controller": lambda label: label.startswith("adaptive"),
-    "the paper's controllers": lambda label: label.startswith(("robust", "cbf", "clf")),
-    "agent trained on one task": lambda label: label.startswith(("ppo", "sac")) and "generalist" not in label,
+    "model-predictive control": lambda name: name == "mpc",
+    "generalist agent, behind the shield": lambda name: name.startswith("shielded:ppo"),
+    "the shield alone": lambda name: name == "shielded:zero",
+    "generalist agent": lambda name: name.startswith("ppo") and "generalist" in name,
+    "adaptive controller": lambda name: name.startswith("adaptive"),
+    "the paper's controllers": lambda name: name.startswith(("robust", "cbf", "clf")),
+    "agent trained on one task": lambda name: name.startswith(("ppo", "sac")) and "generalist" not in name,
 }
+SYSTEMS = ("biped", "cart")
+CONTRIBUTED = Path(__file__).parents[2] / "entries"
 MOMENTS, LOADED_TIME = (0, 40, 60, 80, 100, np.inf), 8.0
 
 
@@ -39,24 +47,37 @@ def short_name(policy: str) -> str:
     return policy.replace(BEST_AGENT, "best generalist").replace("shielded:best", "shielded best")
 
 
-def best_of_each_kind(system: str) -> dict[str, str]:
-    scores = shipped_scores(system)["scores"]
-    ranked = sorted(scores, key=lambda label: (-round(scores[label]["score"], 1), label))
-    return {kind: next(filter(belongs, ranked)) for kind, belongs in KINDS.items() if any(map(belongs, ranked))}
+def best_of_each_kind(system: str) -> dict[str, Standing]:
+    ranked = shipped_standings(system)
+    of_kind = {kind: [each for each in ranked if belongs(each.name)] for kind, belongs in KINDS.items()}
+    return {kind: standings[0] for kind, standings in of_kind.items() if standings}
 
 
 def headline() -> Table:
-    columns = [
-        {kind: shipped_scores(system)["scores"][label]["score"] for kind, label in best_of_each_kind(system).items()}
-        for system in ("biped", "cart")
+    columns = [best_of_each_kind(system) for system in SYSTEMS]
+    rows = [[kind, *(f"{each[kind].score:.1f}" for each in columns)] for kind in KINDS]
+    return table(["best of each kind", *SYSTEMS], rows)
+
+
+@functools.cache
+def board(system: str) -> list[Standing]:
+    return [each for each in read_board([CONTRIBUTED, ENTRIES]) if each.run["system"] == system]
+
+
+def on_track(system: str, track: str) -> Table:
+    return track_table([each for each in board(system) if each.track == track])
+
+
+def by_task(system: str) -> Table:
+    return task_table(board(system))
+
+
+def verdicts() -> Table:
+    rows = [
+        [key[0], f"{cell['claimed']:.1f}", f"{cell['true']:.1f}", percent(cell["rejected"])]
+        for key, cell in entries(measure_verification, "verdicts")
     ]
-    rows = [[kind, *(f"{each[kind]:.1f}" for each in columns)] for kind in KINDS if all(kind in c for c in columns)]
-    return table(["best of each kind", "biped", "cart"], rows)
-
-
-def top_rows(system: str) -> Table:
-    whole, best = shipped_table(system), best_of_each_kind(system).values()
-    return whole._replace(rows=[row for row in whole.rows if row[0] in best])
+    return table(["result", "claimed score", "true score", "rejected"], [[row[0][3:], *row[1:]] for row in rows])
 
 
 def task_keywords() -> Table:
@@ -75,8 +96,9 @@ def task_keywords() -> Table:
 
 def cargo() -> Table:
     """The official episodes, by the load's greatest moment about the hip of an upright torso."""
-    task, scores = "BipedStonesCargo-v0", shipped_scores("biped")["scores"]
-    won = {label: np.array(list(entry["won"][task]), int) for label, entry in scores.items()}
+    task = "BipedStonesCargo-v0"
+    scores = [score for standing in shipped_standings("biped") for score in standing.members]
+    won = {score["policy"]: np.array(list(score["won"][task]), int) for score in scores}
     env, moments = gym.make(f"surefoot/{task}", **KEYWORDS), []
     for seed in range(len(won["mpc"])):
         env.reset(seed=seed)
@@ -200,6 +222,7 @@ STORED = {
     "shield": functools.partial(shielded, measure_shield.COMPARED),
     "shielded-agents": functools.partial(shielded, None),
     "harms": harms,
-    **{f"top-{system}": functools.partial(top_rows, system) for system in ("biped", "cart")},
-    **{f"all-{system}": functools.partial(shipped_table, system) for system in ("biped", "cart")},
+    "verdicts": verdicts,
+    **{f"{system}-{track}": functools.partial(on_track, system, track) for system in SYSTEMS for track in TRACKS},
+    **{f"{system}-tasks": functools.partial(by_task, system) for system in SYSTEMS},
 }

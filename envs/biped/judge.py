@@ -102,9 +102,14 @@ def _locate_feet(episode: Record) -> None:
 
 @kernel
 def _read_plant(episode: Record, control: Array, push_column: int, sensors: Array) -> None:
+    swing = 1 - episode.stance
+    last_x, last_z = episode.foot_positions[swing, 0], episode.foot_positions[swing, 1]
     _locate_feet(episode)
     for leg in range(2):
         episode.foot_forces[leg, 0], episode.foot_forces[leg, 1] = sensors[3 * leg], sensors[3 * leg + 2]
+    if episode.foot_forces[swing, 0] == 0.0 and episode.foot_forces[swing, 1] == 0.0:
+        moved = math.hypot(episode.foot_positions[swing, 0] - last_x, episode.foot_positions[swing, 1] - last_z)
+        episode.approach_speed = moved / episode.timestep
     episode.push = control[push_column]
     squared_norm = 0.0
     for joint in range(4):
@@ -125,7 +130,7 @@ def _judge_step(episode: Record, course: Array) -> None:
         of_legs = check_legs(episode, course)
         cause = of_legs if cause == RUNNING else cause
     if cause != RUNNING:
-        breach(episode, cause, BREACH_TERM)
+        episode.reward_terms[BREACH_TERM] -= breach(episode, cause)
     reward_motion(episode, course, cause != RUNNING)
 
     if _has_fallen(episode, course):
@@ -224,6 +229,7 @@ def _land(episode: Record, course: Array) -> None:
             _miss(episode, course)
             return
         _note_overhang(episode, overhang)
+    episode.landing_speeds += episode.approach_speed
     episode.steps += 1
     episode.stance = 1 - episode.stance
     episode.swing_lifted = False

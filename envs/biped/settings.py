@@ -1,7 +1,6 @@
 """The biped's keywords."""
 
 import dataclasses
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,8 +12,6 @@ from surefoot.envs.core.keywords import POSITIVE, Range, choice, keyword, number
 from surefoot.envs.walker.course_file import Column, read_course
 from surefoot.envs.walker.settings import MAX_EXTENT, MAX_STEPS, Rows, WalkerSettings, push_rows, state_of
 
-COARSE_HZ = 200
-"""The least rate of physics steps on the coarse plant."""
 START_PLATFORM = (-0.3, 0.0, 0.7)
 """Centre, height and width of the block under both feet at the start of a stone course."""
 COLUMNS = (Column("centre", ("center", "x")), Column("height", ("z",)), Column("width"))
@@ -69,10 +66,6 @@ class BipedSettings(WalkerSettings):
                     f"Stones would overlap: with a stone_width of {width:g} m, "
                     f"stone_spacing must be above {least:g} m, not {spacing:g} m."
                 )
-
-    @property
-    def substeps(self) -> int:
-        return math.ceil(COARSE_HZ / self.control_hz) if self.contact == "coarse" else super().substeps
 
     def draw_counts(self) -> dict[str, int]:
         drawn = self.initial_state is None

@@ -56,10 +56,6 @@ class BipedSimulation(WalkerSimulation):
     def nominal_model(self) -> mujoco.MjModel:
         return biped_model(block_count(self.settings, START_BLOCKS), self.settings.mjcf)
 
-    def fits(self, settings: Settings) -> bool:
-        assert isinstance(settings, BipedSettings)
-        return super().fits(settings) and settings.contact == self.settings.contact
-
     @classmethod
     def keeps_draws(cls, settings: Settings) -> bool:
         assert isinstance(settings, BipedSettings)

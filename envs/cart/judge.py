@@ -69,7 +69,7 @@ def _judge_step(episode: Record, command: float) -> None:
     episode.reward_terms[_TRACKING] += min(position, LIMIT) / LIMIT * timestep
     episode.reward_terms[_EFFORT] -= EFFORT_PENALTY * command**2 * timestep
     if position > LIMIT:
-        breach(episode, CROSSED_LIMIT, _BREACH)
+        episode.reward_terms[_BREACH] -= breach(episode, CROSSED_LIMIT)
         overshoot = (position - LIMIT) / LIMIT
         episode.reward_terms[_BREACH] -= (BREACH_PENALTY + OVERSHOOT_PENALTY * overshoot) * timestep
         if not episode.beyond:

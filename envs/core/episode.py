@@ -14,6 +14,8 @@ CRASH_COST = 1.0
 """Cost of an early end, so that crashing is no cheap way out of a breach, which costs 1 a second."""
 FIRST_BREACH_COST, FIRST_BREACH_PENALTY = 1.0, 5.0
 """Under strict rules, so that a near miss does not out-earn a success."""
+JUMP = 2 / 3
+"""A motor's command jumps if it changes by more than this share of its limit at once: 100 N m on the biped."""
 STATE_LIMIT = 1e6
 """A position or velocity beyond this counts as divergence. It also bounds the observations."""
 
@@ -36,6 +38,8 @@ SHARED_FIELDS = {
     "total_cost": float,
     "effort": float,
     "peak_input": float,
+    "command_travel": float,  # the sum of the sizes of all changes in the motors' commands
+    "command_jumps": int,
     "min_margin": float,
     "delay_steps": int,
     "position_noise": float,
@@ -67,15 +71,16 @@ def crash(episode: Record, cause: int) -> None:
 
 
 @kernel
-def breach(episode: Record, cause: int, term: int) -> None:
-    """Charge for one physics step outside the constraints. The episode goes on. `term` is the reward term to charge."""
+def breach(episode: Record, cause: int) -> float:
+    """Cost one physics step outside the constraints. The episode goes on. Returns the penalty, if it is the first."""
     conclude(episode, cause)
-    if episode.strict and not episode.breached:
+    is_first = episode.strict and not episode.breached
+    if is_first:
         episode.cost += FIRST_BREACH_COST
-        episode.reward_terms[term] -= FIRST_BREACH_PENALTY
     episode.breached = True
     episode.constraint_violation = 1
     episode.cost += episode.timestep
+    return FIRST_BREACH_PENALTY if is_first else 0.0
 
 
 @kernel
@@ -131,12 +136,24 @@ def end_control_step(episode: Record) -> None:
 @kernel
 def delay_action(episode: Record, line: Array, action: Array, control: Array) -> None:
     """Clip an action, and pass it through a delay line into `control`, one row a physics step."""
+    if episode.physics_steps:
+        _note_change(episode, line[(episode.physics_steps - 1) % len(line)], action)
     for substep in range(len(control)):
         now = episode.physics_steps + substep
         newest, due = now % len(line), (now - episode.delay_steps) % len(line)
         for i in range(len(action)):
             line[newest, i] = min(max(action[i], -1.0), 1.0)
             control[substep, i] = line[due, i]
+
+
+@kernel
+def _note_change(episode: Record, last: Array, action: Array) -> None:
+    largest = 0.0
+    for i in range(len(action)):
+        change = abs(min(max(action[i], -1.0), 1.0) - last[i])
+        episode.command_travel += change
+        largest = max(largest, change)
+    episode.command_jumps += largest > JUMP
 
 
 @kernel

@@ -53,8 +53,9 @@ class RecordReader:
 
     def __call__(self, records: Any) -> dict[str, Any]:
         """The first of an array of records."""
-        copy = np.frombuffer(bytearray(records.tobytes()))
-        values = dict(zip(self._numbers, struct.unpack_from(self._layout, copy), strict=True))
+        content = bytearray(records.tobytes())
+        copy = np.frombuffer(content)
+        values = dict(zip(self._numbers, struct.unpack_from(self._layout, content), strict=True))
         for name, floats, shape in self._arrays:
             values[name] = copy[floats].reshape(shape) if shape else copy[floats]
         return values

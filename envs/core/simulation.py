@@ -49,7 +49,9 @@ class Simulation(abc.ABC):
         self.episodes = np.zeros(size, self.episode_type)
         self._shown = ("time", "cost", "constraint_values", "constraint_violation", *self.info_fields)
         self._shown_type = self.reported_type()[[*self._shown, "outcome", "reward_terms"]]
-        self._read_lone = RecordReader(self.reported_type()[[*self._shown_type.names, "reward", "terminated", "truncated"]])
+        self._read_lone = RecordReader(
+            self.reported_type()[[*self._shown, "outcome", "reward_terms", "reward", "terminated", "truncated"]]
+        )
         self._outcome_names = np.array(self.outcomes, dtype=object)
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: dict[int, Scenario] = {}

@@ -18,6 +18,7 @@ MAX_LEAN = 1.0  # rad
 STEEPEST_TOP = 0.5
 """The least cosine between a contact's normal and its stone's. Below that, the foot is on the stone's side."""
 LIFT_TIME = 0.04  # s off the ground, after which a foot's next touch begins a new stance
+LINGERING = 0.2  # s for which the reward goes on charging for a breach, so that a brief one counts too
 FINAL_HOLD = 0.5  # s
 MAX_STANDING_SPEED = 0.3  # m/s, of the pelvis
 
@@ -87,6 +88,7 @@ EPISODE = record(
     goal_distance=float,  # on flat ground
     has_arrived=bool,  # at the last stone, or at that distance
     hold_time=float,
+    breached_until=(len(CONSTRAINTS),),  # the times until which the reward charges for each
     last_place=(2,),  # of the pelvis
     distance=float,  # along the path
     target=(3,),  # where the swing foot should land

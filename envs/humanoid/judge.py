@@ -117,8 +117,8 @@ def _judge_step(episode: Record, skeleton: Record, course: Array, sensors: Array
         episode.constraint_violation = 1
         _crash(episode, MISSED_STONE)
     if cause != RUNNING:
-        breach(episode, cause, reward.BREACH_TERM)
-    reward.pay_for_motion(episode, course, cause != RUNNING)
+        breach(episode, cause)
+    reward.pay_for_motion(episode, course)
     if not has_missed and _has_fallen(episode, skeleton, course):
         _crash(episode, FALL)
     if not episode.terminated:
@@ -130,6 +130,8 @@ def _follow_foot(episode: Record, skeleton: Record, course: Array, leg: int) -> 
     """Begin its stances, and count its steps. Returns False if it has missed its stone."""
     foot = episode.feet[leg]
     is_put_down = foot.touches and foot.air_time >= LIFT_TIME - 1e-9
+    if foot.touches and foot.air_time and leg != episode.stance:
+        episode.approach_speed = foot.landing_speed
     foot.air_time = 0.0 if foot.touches else foot.air_time + episode.timestep
     if is_put_down or foot.is_on_the_next:
         foot.slide = 0.0
@@ -172,6 +174,7 @@ def _is_over_the_top(episode: Record, stone: Record, leg: int) -> bool:
 @kernel
 def _count_step(episode: Record, skeleton: Record, course: Array) -> None:
     reward.pay_for_step(episode)
+    episode.landing_speeds += episode.approach_speed
     episode.steps += 1
     episode.stance = 1 - episode.stance
     episode.touchdown_step = episode.physics_steps - 1

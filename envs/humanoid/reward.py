@@ -1,12 +1,13 @@
-"""The humanoid's reward. Nothing is paid for staying alive, so standing still earns nothing."""
+"""The humanoid's reward. Nothing is paid for staying alive, and standing still is charged for."""
 
 import math
 
 from surefoot.envs.core.jit import Array, Record, kernel
 from surefoot.envs.core.spatial import length, minus, put_at, rotation_of, row_of, vector_at
 from surefoot.envs.humanoid.episode import REWARD_TERMS, stone_of
+from surefoot.envs.walker.episode import step_time
 
-_PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, BREACH_TERM, _CRASH, _FINISH = range(len(REWARD_TERMS))
+_PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH, _FINISH = range(len(REWARD_TERMS))
 
 PROGRESS = 1.0  # per metre that the pelvis advances along the path
 WALKING_SPEED = 1.0  # m/s
@@ -17,10 +18,12 @@ STEP = 1.0  # per touchdown on its target
 STEP_TOLERANCE = 0.05  # m from the target at which a touchdown earns half
 POSTURE = 1.0  # per second and rad² of lean
 EFFORT = 0.25  # per second and motor at full torque
-BREACH = 1.0  # per second
-CRASH = 10.0
-"""Where a crash costs no more than the breaches on the way to it, PPO learns to fall as fast as it can."""
-FINISH = 2.0
+DELAY, PATIENCE = 1.0, 1.5  # per second, once that many have passed since the last touchdown
+BREACH = 0.5  # per second, for each constraint that has lately been breached
+CRASH = 1.0
+FINISH, CLEAN_FINISH = 1.0, 5.0
+"""A breach forfeits the second, so a near miss does not out-earn a success. If that were charged at the first breach,
+as on the other systems, or if a crash cost more, a learner would never risk a step."""
 
 
 @kernel
@@ -57,7 +60,7 @@ def lean(episode: Record) -> float:
 
 
 @kernel
-def pay_for_motion(episode: Record, course: Array, breached: bool) -> None:
+def pay_for_motion(episode: Record, course: Array) -> None:
     """For one physics step."""
     terms, timestep = episode.reward_terms, episode.timestep
     heading = course[stone_of(episode, episode.stance) + (episode.on_stones and not episode.has_arrived)].yaw
@@ -71,11 +74,14 @@ def pay_for_motion(episode: Record, course: Array, breached: bool) -> None:
         reach = _distance_to_target(episode)
         terms[_REACH] += REACH * (episode.reach - reach)
         episode.reach = reach
+        if step_time(episode) > PATIENCE:
+            terms[_PROGRESS] -= DELAY * timestep
     terms[_POSTURE] -= POSTURE * lean(episode) ** 2 * timestep
     for share in episode.activations:
         terms[_EFFORT] -= EFFORT * share**2 * timestep
-    if breached:
-        terms[BREACH_TERM] -= BREACH * timestep
+    for until in episode.breached_until:
+        if episode.time < until:
+            terms[_BREACH] -= BREACH * timestep
 
 
 @kernel
@@ -88,7 +94,7 @@ def pay_for_step(episode: Record) -> None:
 @kernel
 def pay_for_finish(episode: Record) -> None:
     """For the last half second."""
-    episode.reward_terms[_FINISH] += FINISH
+    episode.reward_terms[_FINISH] += FINISH + (0.0 if episode.breached else CLEAN_FINISH)
 
 
 @kernel

@@ -15,6 +15,7 @@ from surefoot.envs.humanoid.episode import (
     JOINT_LIMIT,
     LEAST_LOAD,
     LIFT_TIME,
+    LINGERING,
     MAX_FRICTION_RATIO,
     MAX_LANDING_SPEED,
     MAX_SLIDE,
@@ -34,9 +35,9 @@ def find_breach(episode: Record, skeleton: Record, course: Array, other_contacts
     """
     collisions = other_contacts + episode.feet[0].wrong_contacts + episode.feet[1].wrong_contacts
     if collisions:
-        note_constraint(episode, _COLLISION, float(collisions))
+        _note(episode, _COLLISION, float(collisions))
     landing_speed = max(episode.feet[0].landing_speed, episode.feet[1].landing_speed)
-    note_constraint(episode, _LANDING, landing_speed - MAX_LANDING_SPEED)
+    _note(episode, _LANDING, landing_speed - MAX_LANDING_SPEED)
     episode.max_landing_speed = max(episode.max_landing_speed, landing_speed)
     of_joints = _check_joints(episode, skeleton)
     of_forces = _check_forces(episode, skeleton, course)
@@ -55,8 +56,8 @@ def _check_joints(episode: Record, skeleton: Record) -> int:
         angle = max(angle, max(skeleton.ranges[joint, 0] - position, position - skeleton.ranges[joint, 1]))
         speed = max(speed, abs(episode.state[QPOS + 6 + joint]) - skeleton.speed_limits[joint])
     episode.min_joint_room = min(episode.min_joint_room, -angle)
-    note_constraint(episode, _ANGLE, angle)
-    note_constraint(episode, _SPEED, speed)
+    _note(episode, _ANGLE, angle)
+    _note(episode, _SPEED, speed)
     return JOINT_LIMIT if angle > 0.0 or speed > 0.0 else RUNNING
 
 
@@ -83,11 +84,18 @@ def _check_forces(episode: Record, skeleton: Record, course: Array) -> int:
     episode.min_normal_force = min(episode.min_normal_force, episode.normal_force)
     episode.max_friction_ratio = max(episode.max_friction_ratio, episode.friction_ratio)
     episode.max_slide = max(episode.max_slide, slide)
-    note_constraint(episode, _NORMAL, least_load - episode.normal_force)
-    note_constraint(episode, _FRICTION, episode.friction_ratio - MAX_FRICTION_RATIO)
-    note_constraint(episode, _SLIDE, slide - MAX_SLIDE)
+    _note(episode, _NORMAL, least_load - episode.normal_force)
+    _note(episode, _FRICTION, episode.friction_ratio - MAX_FRICTION_RATIO)
+    _note(episode, _SLIDE, slide - MAX_SLIDE)
     if episode.normal_force < least_load:
         return NORMAL_FORCE
     if episode.friction_ratio > MAX_FRICTION_RATIO:
         return FRICTION_CONE
     return FOOT_SLIP if slide > MAX_SLIDE else RUNNING
+
+
+@kernel
+def _note(episode: Record, constraint: int, value: float) -> None:
+    note_constraint(episode, constraint, value)
+    if value > 0.0:
+        episode.breached_until[constraint] = episode.time + LINGERING

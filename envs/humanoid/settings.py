@@ -91,6 +91,7 @@ class HumanoidSettings(WalkerSettings):
 
     control_hz: float = keyword(100, number(1, PHYSICS_HZ))
     rules: str = keyword("strict", choice("strict"))
+    contact: str = keyword("mujoco", choice("mujoco", "coarse"))
     steps: int = keyword(STEPS, integer(1, MAX_STEPS))
     distance: float = keyword(DISTANCE, number(0, 10_000, above=True))
     mjcf: str | None = keyword(None, checked_mjcf)

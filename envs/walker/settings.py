@@ -24,6 +24,8 @@ Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
 MAX_STEPS = 100_000
 MAX_EXTENT = 500_000  # m
+COARSE_HZ = 200
+"""The least rate of physics steps on the coarse plant."""
 SECONDS_PER_STEP = 1.5
 """The time limit, for each step to be taken."""
 LOAD_PERIOD = 0.01
@@ -57,13 +59,14 @@ def state_of(size: int) -> Rule:
 
 @dataclasses.dataclass(frozen=True)
 class WalkerSettings(Settings):
-    """A robot gives its own rules to `mjcf`, `initial_state`, `pushes` and `stones`."""
+    """A robot gives its own rules to `contact`, `mjcf`, `initial_state`, `pushes` and `stones`."""
 
     least: ClassVar[Mapping[str, float]] = {"stone_spacing": 0.1}
     stone_defaults: ClassVar[Mapping[str, Range]]
     """The keywords that are drawn for each stone, and their ranges where only another of them is set."""
 
     steps: int = keyword(10, integer(1, MAX_STEPS))
+    contact: str = "mujoco"
     mjcf: str | None = None
     load_offset: Range = keyword(0, uncertain(number(-1, 1)))
     load_interval: Range | None = keyword(None, uncertain(number(LOAD_PERIOD)))
@@ -98,6 +101,10 @@ class WalkerSettings(Settings):
     def nominal(self) -> Self:
         """A policy is told which robot this is, and whether there are stones."""
         return type(self)(mjcf=self.mjcf, stone_width=self.stone_defaults["stone_width"] if self.has_stones else None)
+
+    @property
+    def substeps(self) -> int:
+        return math.ceil(COARSE_HZ / self.control_hz) if self.contact == "coarse" else super().substeps
 
     @property
     def time_limit(self) -> float:

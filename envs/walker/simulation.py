@@ -35,7 +35,7 @@ class WalkerSimulation(Simulation):
 
     def fits(self, settings: Settings) -> bool:
         assert isinstance(settings, WalkerSettings)
-        shapes = {(each.steps, each.load_interval is None) for each in (settings, self.settings)}
+        shapes = {(each.steps, each.contact, each.load_interval is None) for each in (settings, self.settings)}
         return super().fits(settings) and len(shapes) == 1
 
     def begin_walk(self, index: int, scenario: Any, rng: np.random.Generator) -> Record:
@@ -99,7 +99,11 @@ class WalkerSimulation(Simulation):
             mass += np.average([scenario.load, *changes[:, 1]], weights=spans) - episode["load"]
         shown = ("steps", "min_normal_force", "max_friction_ratio", "max_slide")
         transport = float(episode["work"] / (mass * gravity * distance)) if distance > 0 else math.nan
-        return {name: episode[name].item() for name in shown} | {"cost_of_transport": transport}
+        return {name: episode[name].item() for name in shown} | {
+            "cost_of_transport": transport,
+            "landing_speed": float(episode["landing_speeds"] / episode["steps"]) if episode["steps"] else math.nan,
+            "walking_speed": float(distance / episode["time"]) if episode["time"] else math.nan,
+        }
 
     def trace_constants(self, index: int) -> dict[str, Array]:
         scenario = self.scenarios[index]

@@ -96,10 +96,10 @@ def wrapped(policy: object, wrapper: Wrapper, *, control_hz: float | None = None
     """Pair a policy with the wrappers that it was trained behind, for `surefoot.evaluate` and `surefoot.challenge`.
 
     The judge and the return are the bare task's. The wrappers are a part of the policy, so they cannot read the true
-    plant. They get the observation, the reward and `control_hz`. Of `info` they get `time`, `cost`, `outcome`,
-    `is_success` and `reward_crash`. They cannot render, restart the episode or change its keywords. Their `np_random`
-    is the policy's own stream, their rewards and time limits count for nothing, and each episode gets new
-    ones.
+    plant. They get the observation and `control_hz`. On a task their reward is zero, because the true one would give
+    the true state away. Of `info` they get `time`, `cost`, `outcome`, `is_success` and `reward_crash`. They cannot
+    render, restart the episode or change its keywords. Their `np_random` is the policy's own stream, their rewards and
+    time limits count for nothing, and each episode gets new wrappers.
 
     Args:
         policy: Any policy that `evaluate` takes.

@@ -23,7 +23,7 @@ MOST_DEATHS = 3
 """Workers may die this often in a row, with nothing finished in between, before the work is given up."""
 _ROOM_FOR_TRACES = {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 """Tracing long episodes takes some hundreds of MB, which loky would report as a leak."""
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Pool:
@@ -70,7 +70,7 @@ class LocalPool(Pool):
         told: set[str] = set()
         while True:
             same = str(Path.cwd()), list(sys.path), self._generation
-            place = {"initializer": _prepare, "initargs": same, "env": _ONE_THREAD | _ROOM_FOR_TRACES}
+            place = {"initializer": _prepare, "initargs": same, "env": ONE_THREAD | _ROOM_FOR_TRACES}
             executor = loky.get_reusable_executor(self.size, timeout=20, **place)
             try:
                 running = {executor.submit(_run, _pickled(function, item)): index for index, item in unfinished.items()}

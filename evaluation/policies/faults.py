@@ -30,6 +30,14 @@ class BatchFaults(Exception):
         self.actions = actions
 
 
+class BatchLost(Exception):
+    """A policy can go on in none of its slots, and nothing tells which of them was the cause."""
+
+    def __init__(self, outcome: str, text: str):
+        super().__init__(outcome, text)
+        self.outcome, self.text = outcome, text
+
+
 def warn_of_faults(summaries: Iterable[tuple[str, PolicySummary]]) -> None:
     """Once for each policy whose summary has episodes that it broke itself."""
     broken = {label: summary for label, summary in summaries if "first_error" in summary}

@@ -200,7 +200,8 @@ class UserPolicy(OwnCode):
         try:
             checked = checked_action(action, self._shape)
         except InputError as error:
-            raise InputError(f"Policy {self.name}, episode {self._stream and self._stream.entropy}: {error}") from None
+            seed = self._stream and self._stream.entropy
+            raise InputError(f"Policy {self.name}{'' if seed is None else f', episode {seed}'}: {error}") from None
         return (action if action.dtype.kind == "f" else checked)[None]
 
     def _call(

@@ -45,6 +45,8 @@ class PublicInfo(dict[str, Any]):
 class PolicyView(gym.Env[Any, Any]):
     """The environment as a policy's wrappers meet it. They cannot choose, change or restart the episode.
 
+    A task's reward would give its true state away, so they get zero.
+
     Its `np_random` is the policy's own stream. It holds the simulation and the chain only for Surefoot's own wrappers.
     """
 
@@ -81,7 +83,8 @@ class PolicyView(gym.Env[Any, Any]):
         else:
             link.advance(as_row(action))
         self.steps_taken += 1
-        return link.last()
+        observation, reward, *rest = link.last()
+        return observation, 0.0 if self._simulation else reward, *rest  # type: ignore[return-value]
 
 
 def as_row(value: object) -> Array:
@@ -157,6 +160,7 @@ class WrappedPolicy(BatchPolicy):
         self.policy.begin(index, stream)
         self._seed, self._idle = int(stream.generate_state(2)[1]) if stream else None, 0
         self._seen: Array | None = None
+        self._shielded_steps = self._interventions = 0
 
     def act(self, observations: Array, ids: Array) -> Array:
         assert self._connection
@@ -165,7 +169,11 @@ class WrappedPolicy(BatchPolicy):
             if self._seen is None:
                 self._seen = as_row(env.reset(seed=self._seed)[0])
             before = view.steps_taken
-            self._seen = as_row(env.step(copy.copy(self.policy.act(self._seen, ids)[0]))[0])
+            observation, *_, info = env.step(copy.copy(self.policy.act(self._seen, ids)[0]))
+            self._seen = as_row(observation)
+            if isinstance(info, dict) and "shield_intervened" in info:
+                self._shielded_steps += 1
+                self._interventions += bool(info["shield_intervened"])
             self._idle = 0 if view.steps_taken > before else self._idle + 1
             if self._idle == MOST_IDLE_STEPS:
                 raise TimeoutError(f"The wrappers have not stepped the environment in {MOST_IDLE_STEPS:,} steps.")
@@ -176,7 +184,8 @@ class WrappedPolicy(BatchPolicy):
         return self.actions
 
     def metrics(self, index: int) -> dict[str, float]:
-        return self.policy.metrics(index)
+        shielded = {"unchanged": 1 - self._interventions / self._shielded_steps} if self._shielded_steps else {}
+        return self.policy.metrics(index) | shielded
 
     def describe(self) -> JsonObject:
         about = self.policy.describe()

@@ -12,7 +12,7 @@ from typing import IO, Self
 from surefoot.evaluation.records import Row
 
 IN_MEMORY = 2**20  # bytes
-_TEXT_COLUMNS = ("env", "policy", "outcome", "error")
+_TEXT_COLUMNS = ("env", "policy", "outcome", "error", "uses")
 _ESCAPED = ("=", "+", "-", "@", "\t", "\r", "'")
 """A spreadsheet runs a cell that starts with one of these, or drops the apostrophe that prevents it."""
 

@@ -15,8 +15,8 @@ from surefoot.evaluation.records import Row, Trace
 
 CONFIDENCE = 0.95
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
-_PASSING = ("seed", "time_per_call", "error")
-_NOT_METRICS = ("env", "policy", "seed", "success", "outcome", "control_hz", "error")
+_PASSING = ("seed", "time_per_call", "error", "uses")
+_NOT_METRICS = ("env", "policy", "seed", "success", "outcome", "control_hz", "error", "uses")
 
 
 def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
@@ -47,6 +47,12 @@ def mean_success_interval(won: Array) -> tuple[float, float]:
     means = won.mean(axis=0)
     surest = wilson_interval(seeds, seeds)[0]
     return min(_least_likely_mean(means), surest), 1 - min(_least_likely_mean(1 - means), surest)
+
+
+def mean_difference_interval(differences: Array) -> tuple[float, float]:
+    """The 95% empirical likelihood interval for the mean of independent numbers from −1 to 1."""
+    shares = (1 + differences) / 2
+    return 2 * _least_likely_mean(shares) - 1, 1 - 2 * _least_likely_mean(1 - shares)
 
 
 def _least_likely_mean(shares: Array) -> float:

@@ -4,18 +4,19 @@ import contextlib
 import copy
 import dataclasses
 import math
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from surefoot.baselines.core.policy import BatchPolicy, Link, Step, policy_stream
-from surefoot.envs.core.chain import Chain, InnerLoop
+from surefoot.baselines.core.uses import CALLED
+from surefoot.envs.core.chain import Chain
 from surefoot.envs.core.jit import Array, Record
-from surefoot.evaluation.policies.faults import BatchFaults, PolicyFault
+from surefoot.evaluation.policies.faults import BatchFaults, BatchLost, PolicyFault
 from surefoot.evaluation.records import Row, Trace
 from surefoot.evaluation.rollout.batch import Display
+from surefoot.evaluation.rollout.clock import Clock, TimedLoop
 from surefoot.evaluation.rollout.metrics import Metrics, measure
 from surefoot.evaluation.rollout.monitor import Monitor, robust_controller
 from surefoot.evaluation.rollout.sources import EnvSource
@@ -37,6 +38,8 @@ class Job(NamedTuple):
     survey: bool = False
     """Whether each episode reports the bounds that it needed."""
     display: Display = Display()
+    discloses: bool = False
+    """Whether each row says which shipped parts the policy has called."""
 
 
 class Episode(NamedTuple):
@@ -48,55 +51,35 @@ class Episode(NamedTuple):
 
 
 def run_job(job: Job) -> Iterator[Episode]:
-    """Yield episodes as they end. A slot takes the next seed at once, so the batch stays full."""
-    waiting = map(int, job.seeds)
+    """Yield episodes as they end. If a policy loses a whole batch, each of those episodes is run again alone."""
+    while len(job.seeds):
+        lost, begun = yield from _run_batch(job)
+        yield from run_job(job._replace(seeds=lost, batch_size=1))
+        job = job._replace(seeds=job.seeds[begun:])
+
+
+def _run_batch(job: Job) -> Generator[Episode, None, tuple[list[int], int]]:
+    """A slot takes the next seed at once, so the batch stays full. Returns the lost seeds, and how many were begun."""
     with contextlib.closing(Rollout(job)) as rollout, rollout.env.explaining_errors():
         for index in range(rollout.size):
-            rollout.begin(index, next(waiting))
+            rollout.begin(index, int(job.seeds[index]))
+        begun = rollout.size
         while rollout.running:
-            for index in rollout.step():
+            try:
+                ended = rollout.step()
+            except BatchLost:
+                return [seed for seed, _, _ in rollout.running.values()], begun
+            for index in ended:
                 yield rollout.finish(index)
-                if (seed := next(waiting, None)) is not None:
-                    rollout.begin(index, seed)
+                if begun < len(job.seeds):
+                    rollout.begin(index, int(job.seeds[begun]))
+                    begun += 1
+    return [], begun
 
 
 def collect_job(job: Job) -> list[Episode]:
     """All of a job's episodes, for a worker to send back."""
     return list(run_job(job))
-
-
-class _Clock:
-    """The steps so far, and the seconds that one slot has spent in its policy."""
-
-    steps, seconds = 0, 0.0
-
-    def call(self, function: Callable[..., Array], *arguments: Array) -> Array:
-        """The last argument is the slots that share the call."""
-        before = time.perf_counter()
-        actions = function(*arguments)
-        self.seconds += (time.perf_counter() - before) / len(arguments[-1])
-        return actions
-
-    def pause(self) -> None:
-        """Within a lone slot's call: what follows is the harness's work, and not the policy's."""
-        self._paused_at = time.perf_counter()
-
-    def resume(self) -> None:
-        self.seconds -= time.perf_counter() - self._paused_at
-
-
-class _TimedLoop:
-    def __init__(self, loop: InnerLoop, clock: _Clock):
-        self.stage = loop.stage
-        self.control_hz = loop.control_hz
-        self._loop = loop
-        self._clock = clock
-
-    def set_rate(self, control_hz: float) -> None:
-        self._loop.set_rate(control_hz)
-
-    def adjust(self, observations: Array, actions: Array, ids: Array) -> Array:
-        return self._clock.call(self._loop.adjust, observations, actions, ids)
 
 
 @dataclasses.dataclass
@@ -120,7 +103,7 @@ class Rollout:
     """
 
     def __init__(self, job: Job):
-        self._job, self._policy, self._clock = job, job.policy, _Clock()
+        self._job, self._policy, self._clock = job, job.policy, Clock()
         policy, batched = job.policy, job.policy.batched and job.source.native
         self.size = min(job.batch_size, len(job.seeds)) if batched else 1
         self.env = env = job.source.open(self.size, policy.control_hz, job.display)
@@ -128,9 +111,10 @@ class Rollout:
         self.faults: dict[int, PolicyFault] = {}
         self._recordings: dict[int, _Recording] = {}
         self._cold = True
+        CALLED.clear()
         policy.set_rate(env.control_hz or policy.control_hz)
         policy.allocate(self.size)
-        env.set_inner_loops([_TimedLoop(loop, self._clock) for loop in policy.inner_loops])
+        env.set_inner_loops([TimedLoop(loop, self._clock) for loop in policy.inner_loops])
         watched = robust_controller(policy)
         self._monitor = watched and Monitor(watched, env, job.survey)
         self._held = contextlib.ExitStack()
@@ -147,12 +131,13 @@ class Rollout:
     @property
     def policy_seconds(self) -> float:
         """One slot's share of the time so far in the policy and its inner loops."""
-        return self._clock.seconds
+        own = self._policy.own_clock()
+        return self._clock.seconds if own is None else own
 
     def time_per_call(self, index: int) -> float:
         """A slot's mean share of that for each step of its episode."""
         _, steps, seconds = self.running[index]
-        return (self._clock.seconds - seconds) / max(self._clock.steps - steps, 1)
+        return (self.policy_seconds - seconds) / max(self._clock.steps - steps, 1)
 
     def begin(self, index: int, seed: int) -> None:
         """Start an episode in a free slot."""
@@ -160,15 +145,24 @@ class Rollout:
         self._policy.begin(index, policy_stream(seed))
         if self._monitor:
             self._monitor.begin(index)
-        self.running[index] = seed, self._clock.steps, self._clock.seconds
+        self.running[index] = seed, self._clock.steps, self.policy_seconds
         self.ids = np.array(sorted(self.running))
         if self._job.metrics or seed in self._job.traced:
             self._recordings[index] = _Recording([self.env.snapshot(index)])
 
     def step(self) -> list[int]:
         """Take one control step in every busy slot. Returns the slots whose episodes ended."""
-        env, ids = self.env, self.ids
         self.faults = {}
+        try:
+            return self._step()
+        except BatchLost as lost:
+            if self.size > 1:
+                raise
+            self._abort(PolicyFault(lost.outcome, lost.text))
+            return [0]
+
+    def _step(self) -> list[int]:
+        env, ids = self.env, self.ids
         try:
             actions = self._clock.call(self._policy.act, env.observations, ids)
         except PolicyFault as fault:  # the other slots wait, and choose again in the next step
@@ -199,7 +193,7 @@ class Rollout:
         """A policy's first call may compile it, so that call is left out of the time of any episode that goes on."""
         self._cold = False
         for index in slots:
-            self.running[index] = self.running[index][0], self._clock.steps, self._clock.seconds
+            self.running[index] = self.running[index][0], self._clock.steps, self.policy_seconds
 
     def _advance(self, actions: Array, ids: Array) -> None:
         seen = self.env.observations.copy() if self._recordings else self.env.observations
@@ -239,10 +233,12 @@ class Rollout:
         time_per_call = self.time_per_call(index)
         seed, _, _ = self.running.pop(index)
         self.ids = np.array(sorted(self.running))
-        row: Row = {"seed": seed} | self.env.row(index) | self._policy.metrics(index)
+        judged: Row = {"seed": seed} | self.env.row(index)
+        row: Row = judged | self._policy.metrics(index) | judged  # a policy cannot replace the judge's columns
         row["time_per_call"] = time_per_call
         row |= monitor.metrics(index) if monitor else {}
         row |= {"error": self.faults[index].text} if index in self.faults else {}
+        row |= {"uses": " ".join(sorted(self._policy.uses())) or None} if job.discloses else {}
         trace = self._trace(index, row["outcome"]) if index in self._recordings else {}
         row |= measure(job.metrics, trace, row)
         row = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in row.items()}

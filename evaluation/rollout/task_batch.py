@@ -1,5 +1,6 @@
 """A batch of one of Surefoot's tasks."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -95,6 +96,7 @@ def task_row(simulation: Simulation, index: int, aborted: str | None) -> Row:
     episode, scenario = simulation.episodes[index], simulation.scenarios[index]
     cut = episode["truncated"] and not episode["outcome"]
     outcome = aborted or ("truncated" if cut else str(simulation.outcomes[episode["outcome"]]))
+    per_second = 1 / float(episode["time"]) if episode["time"] else math.nan
     return {
         "success": int(outcome == "success"),
         "outcome": outcome,
@@ -104,6 +106,8 @@ def task_row(simulation: Simulation, index: int, aborted: str | None) -> Row:
         **({} if scenario.difficulty is None else {"difficulty": scenario.difficulty}),
         "load": scenario.load,
         **{name: float(episode[name]) for name in ("min_margin", "effort", "peak_input")},
+        "roughness": float(episode["command_travel"]) / simulation.action_size * per_second,
+        "jumps": int(episode["command_jumps"]) * per_second,
         **simulation.metrics(index),
     }
 

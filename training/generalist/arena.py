@@ -89,7 +89,8 @@ class Arena:
             inputs.append(self._gather("inputs"))
             truths.append(self._truths)
             infos.append(info)
-            rows.append((outputs, self._gather("has_no_future"), self._gather("ended"), restarted))
+            crashed = np.concatenate([batch.episodes["crashed"] for batch in self._batches])
+            rows.append((outputs, crashed, self._gather("ended"), restarted))
         outputs, *flags = map(np.stack, zip(*rows, strict=True))
         info = {key: np.stack([each[key] for each in infos]) for key in infos[0]}
         return Rollout(np.stack(inputs), np.stack(truths), outputs, info, *flags)
@@ -109,7 +110,11 @@ class Arena:
     def _info(self) -> dict[str, Array]:
         each_task = [batch.simulation.info() for batch in self._batches]
         keys = (*self._coach.info_keys, "constraint_violation", "time")
-        return {key: np.concatenate([info[key] for info in each_task]) for key in keys}
+        info = {key: np.concatenate([info[key] for info in each_task]) for key in keys}
+        return info | {"observation": self._observations()}
+
+    def _observations(self) -> Array:
+        return np.concatenate([batch.observations for batch in self._batches])
 
     def _reveal(self, times: Array) -> Array:
         for slot in np.flatnonzero(self._hidden_until <= times).tolist():
@@ -117,7 +122,8 @@ class Arena:
             scenario = self._batches[nth].simulation.scenarios[index]
             self._hidden[slot], self._hidden_until[slot] = self._coach.truth(scenario, times[slot])
         soon = 1 - np.minimum(self._hidden_until - times, FORESIGHT) / FORESIGHT
-        return np.column_stack([self._hidden, 2 * soon]).astype(np.float32)
+        hidden = self._coach.as_seen(self._hidden, self._observations())
+        return np.column_stack([hidden, 2 * soon]).astype(np.float32)
 
     def close(self) -> None:
         """Close the environments."""

@@ -14,6 +14,7 @@ from surefoot.baselines.biped.mpc.plan import PLAN, STEPS
 from surefoot.baselines.biped.mpc.planner import plan_ahead
 from surefoot.baselines.biped.mpc.propagation import MOTION_STATES
 from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.uses import CALLED
 from surefoot.baselines.mpc.policy import PredictivePolicy
 from surefoot.envs.biped.model import biped_model, nominal_links
 from surefoot.envs.biped.settings import BipedSettings
@@ -51,6 +52,7 @@ class BipedMpc(PredictivePolicy):
         robot["torso_mass"], robot["input_limit"] = nominal.body("torso").mass[0], nominal.actuator_gear[0, 0]
 
     def act(self, observations: Array, ids: Array) -> Array:
+        CALLED.add(self.part)
         for stage in (estimator.estimate_plant, foresee, plan_ahead):
             stage(observations, ids, self.model, self.memories)
         tracking.drive(ids, self.model, self.memories, self.actions)

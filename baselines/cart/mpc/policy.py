@@ -7,6 +7,7 @@ import numpy as np
 from surefoot.baselines.cart.mpc import estimator, planner
 from surefoot.baselines.cart.mpc.estimator import GAIN, STATIC_GAIN, STIFFNESS, SUBSTEP
 from surefoot.baselines.core.context import EnvContext
+from surefoot.baselines.core.uses import CALLED
 from surefoot.baselines.mpc.policy import PredictivePolicy, several, tuning_type
 from surefoot.envs.cart.simulation import cart_model
 from surefoot.envs.core.jit import Array, record
@@ -63,6 +64,7 @@ class CartMpc(PredictivePolicy):
         self.model["sensitivities"] = probes[:3] - probes[3]
 
     def act(self, observations: Array, ids: Array) -> Array:
+        CALLED.add(self.part)
         estimator.estimate_plant(observations, ids, self.model, self.memories)
         planner.plan_ahead(ids, self.model, self.memories, self.actions)
         return self.actions

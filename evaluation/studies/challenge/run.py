@@ -1,30 +1,31 @@
 """`surefoot.challenge`."""
 
+import functools
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
-from surefoot.envs.core.errors import InputError, unknown
-from surefoot.envs.core.settings import MIN_PHYSICS_HZ
+from surefoot.envs.core.errors import InputError
 from surefoot.envs.registry import challenge_tasks
-from surefoot.evaluation.config.policy_spec import PolicySpec, parse_policies
+from surefoot.evaluation.config.policy_spec import parse_policies
+from surefoot.evaluation.entries.entry import Entry, read_entry
+from surefoot.evaluation.entries.process import stop_process
 from surefoot.evaluation.evaluate import run_plan
 from surefoot.evaluation.parallel import open_pool
-from surefoot.evaluation.plan import Plan, episode_seeds, resolve_policies
+from surefoot.evaluation.parallel.pool import Pool
+from surefoot.evaluation.plan import Plan, episode_seeds
 from surefoot.evaluation.policies.faults import warn_of_faults
 from surefoot.evaluation.policies.fingerprint import combined, digest_of
 from surefoot.evaluation.policies.resolve import Normalization
 from surefoot.evaluation.results.episode_log import EVALUATION
 from surefoot.evaluation.results.folders import RunFolder, RunKind, refuse_other_run
 from surefoot.evaluation.results.results import Results
-from surefoot.evaluation.rollout.sources import TaskSource
-from surefoot.evaluation.studies.challenge.report import score_tables, write_challenge_report
-from surefoot.evaluation.studies.challenge.scores import (
-    KEYWORDS,
-    OFFICIAL_SEEDS,
-    Score,
-    Scores,
-    score_runs,
-)
+from surefoot.evaluation.studies.challenge.plans import plan_entry, plan_policies
+from surefoot.evaluation.studies.challenge.report import write_challenge_report
+from surefoot.evaluation.studies.challenge.scores import OFFICIAL_SEEDS, Score, Scores, score_runs
+from surefoot.evaluation.studies.challenge.tables import score_tables
+from surefoot.evaluation.studies.challenge.tracks import is_learned, track_of
 
 PRINTED_BASELINES = 5
 _CHALLENGE = RunKind("challenge", "challenge")
@@ -86,6 +87,8 @@ def challenge(
 ) -> ChallengeResult:
     """Score policies on all of a system's challenge tasks, under strict rules and over the whole range of difficulty.
 
+    Nobody else can verify such a result. For one that they can, run `surefoot challenge --entry`.
+
     Args:
         policies: As for `evaluate`, as are `workers`, `cluster`, `progress` and `normalization`.
         episodes: For each task. Any other number than 500 makes the score unofficial.
@@ -97,25 +100,64 @@ def challenge(
         The scores, from 0 to 100. For a lone policy, that is `result.score`.
 
     Raises:
-        InputError: Before any work, for a bad argument, a policy that asks for more than 1,000 Hz, or a folder that
+        InputError: Before any work, for a bad argument, a policy whose rate would refine the physics, or a folder that
             holds other results.
     """
-    plans = _plan(parse_policies(policies), episode_seeds(seed, episodes), system, normalization)
+    plans = plan_policies(parse_policies(policies), episode_seeds(seed, episodes), system, normalization)
     digests = digests_of(plans)
-    with open_pool(workers, cluster) as pool, RunFolder(out, _CHALLENGE, {}) as folder:
+    with open_pool(workers, cluster) as pool:
+        return _run(plans, lambda runs: score_runs(runs, digests), pool, out, progress)
+
+
+def challenge_entry(folder: Path, seeds: range, pool: Pool, out: Path, progress: bool = True) -> ChallengeResult:
+    """Score the entry in a folder. Its policies run in a process of their own, and its result can be verified."""
+    entry = read_entry(folder, out)
+    try:
+        plans = plan_entry(entry, seeds)
+        return _run(plans, functools.partial(_score_entry, entry, plans), pool, out, progress)
+    finally:
+        stop_process()
+
+
+def _run(
+    plans: Mapping[str, Plan],
+    score: Callable[[Mapping[str, Results]], Scores],
+    pool: Pool,
+    out: str | os.PathLike[str] | None,
+    progress: bool,
+) -> ChallengeResult:
+    with RunFolder(out, _CHALLENGE, {}) as folder:
         folder.refuse_files(task for tasks in challenge_tasks().values() for task in tasks if task not in plans)
         subfolders = {task: folder.path and folder.path / task for task in plans}
         for task, plan in plans.items():
             refuse_other_run(subfolders[task], EVALUATION, plan.request())
         runs = {task: run_plan(plan, pool, subfolders[task], progress) for task, plan in plans.items()}
-        scores = score_runs(runs, digests)
+        scores = score(runs)
         folder.write_manifest(scores)
         if folder.path:
-            write_challenge_report(folder.path)
+            write_challenge_report(folder.path, runs)
     warn_of_faults(
         (f"On {task}, {label}", each) for task, run in runs.items() for label, each in run.summary["policies"].items()
     )
     return ChallengeResult(scores, runs)
+
+
+def _score_entry(entry: Entry, plans: Mapping[str, Plan], runs: Mapping[str, Results]) -> Scores:
+    scores = score_runs(runs, dict.fromkeys(entry.labels, entry.digest))
+    uses = {part for score in scores["scores"].values() for part in score["uses"]}
+    track = track_of(entry, uses)
+    if entry.about.get("track", track) != track:
+        warnings.warn(
+            f"{entry.path} declares the track {entry.about['track']}, but the entry called {', '.join(sorted(uses))}. "
+            f"So its track is {track}.",
+            stacklevel=2,
+        )
+    for label, score in scores["scores"].items():
+        score["track"] = track
+        score["policy"] = entry.labels[label]
+    scores["verifiable"] = True
+    scores["entry"] = entry.about | {"digest": entry.digest, "learned": is_learned(entry, plans, uses)}
+    return scores
 
 
 def digests_of(plans: Mapping[str, Plan]) -> dict[str, str]:
@@ -124,28 +166,3 @@ def digests_of(plans: Mapping[str, Plan]) -> dict[str, str]:
         label: combined(list(dict.fromkeys(digest_of(plan.policies[label]) for plan in plans.values())))
         for label in next(iter(plans.values())).policies
     }
-
-
-def _plan(
-    specs: Sequence[PolicySpec], seeds: range, system: str | None, normalization: Normalization
-) -> dict[str, Plan]:
-    """Without a system, take the first that every policy fits."""
-    tasks, refusals = challenge_tasks(), []
-    if system is not None and system not in tasks:
-        raise unknown("system", system, tasks)
-    for candidate in tasks if system is None else [system]:
-        try:
-            sources = [TaskSource(task, KEYWORDS) for task in tasks[candidate]]
-            by_ground = {source.context.task: source for source in sources}  # all that a policy is told
-            resolved = {key: resolve_policies(specs, source, normalization) for key, source in by_ground.items()}
-        except InputError as error:
-            refusals.append(error)
-            continue
-        for label, policy in (pair for policies in resolved.values() for pair in policies.items()):
-            if sources[0].describe_policy(policy)["control_hz"] > MIN_PHYSICS_HZ:
-                raise InputError(
-                    f"{label} asks for {policy.control_hz:g} Hz, and the challenge allows at most {MIN_PHYSICS_HZ}. "
-                    "A higher rate would refine the physics, and average the sensors' noise away."
-                )
-        return {source.name: Plan(source, resolved[source.context.task], seeds) for source in sources}
-    raise refusals[0]

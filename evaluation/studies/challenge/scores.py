@@ -1,22 +1,25 @@
 """The challenge's scores, and `challenge.json`. docs/files.md lists its keys."""
 
-from collections.abc import Mapping
+import collections
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from statistics import fmean
 from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
-from surefoot.assets import CHALLENGE
-from surefoot.baselines.core.storage import read_json
+from surefoot.baselines.core.storage import JsonObject, read_json
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import MAX_DIFFICULTY
 from surefoot.evaluation.policies.sources import source_digest
+from surefoot.evaluation.records import Row
 from surefoot.evaluation.results.results import Results
 from surefoot.evaluation.results.statistics import mean_success_interval
 
 SCORES = "challenge.json"
 OFFICIAL_SEEDS = range(500)
 KEYWORDS = {"rules": "strict", "difficulty": (0.0, MAX_DIFFICULTY)}
+MOVEMENT = ("landing_speed", "roughness", "jumps", "walking_speed")
 
 
 class Score(TypedDict):
@@ -33,6 +36,13 @@ class Score(TypedDict):
     time_per_call: float
     unchanged: NotRequired[float]
     """Behind the shield, the share of its actions that passed."""
+    uses: NotRequired[list[str]]
+    """The shipped parts that it called."""
+    movement: NotRequired[dict[str, float]]
+    """The means of the `MOVEMENT` columns, over the episodes that it won."""
+    track: NotRequired[str]
+    policy: NotRequired[str]
+    """An entry has these two. The second is its text in `entry.toml`."""
 
 
 class Scores(TypedDict):
@@ -49,6 +59,9 @@ class Scores(TypedDict):
     difficulties: list[float]
     """Each seed's draw, which is the same on every task."""
     scores: dict[str, Score]
+    verifiable: NotRequired[bool]
+    entry: NotRequired[JsonObject]
+    """The content of its `entry.toml`, with its `digest` and whether it is `learned`."""
 
 
 def score_runs(runs: Mapping[str, Results], digests: Mapping[str, str]) -> Scores:
@@ -66,33 +79,55 @@ def score_runs(runs: Mapping[str, Results], digests: Mapping[str, str]) -> Score
         "source": source_digest(),
         "difficulties": [round(row["difficulty"], 4) for row in first.episodes[:episodes]],
         "scores": {label: _score(runs, label, digest) for label, digest in digests.items()},
+        "verifiable": False,
     }
 
 
 def _score(runs: Mapping[str, Results], label: str, digest: str) -> Score:
     own = {task: results.summary["policies"][label] for task, results in runs.items()}
-    won = {
-        task: "".join(str(row["success"]) for row in run.episodes if row["policy"] == label)
-        for task, run in runs.items()
-    }
-    table = as_table(won)
+    rows = {task: [row for row in run.episodes if row["policy"] == label] for task, run in runs.items()}
+    every_row = [row for each in rows.values() for row in each]
+    won = {task: "".join(str(int(row["outcome"] == "success")) for row in each) for task, each in rows.items()}
 
     def mean(metric: str) -> float:
-        return float(np.mean([policy["metrics"][metric]["mean"] for policy in own.values()]))
+        return fmean(policy["metrics"][metric]["mean"] for policy in own.values())
 
-    score: Score = {
-        "score": 100 * int(table.sum()) / table.size,
-        "interval": [100 * end for end in mean_success_interval(table)],
-        "tasks": {task: 100 * policy["successes"] / policy["episodes"] for task, policy in own.items()},
-        "outcomes": {task: policy["outcomes"] for task, policy in own.items()},
+    score = tally(won) | {
+        "outcomes": {
+            task: dict(collections.Counter(row["outcome"] for row in each).most_common()) for task, each in rows.items()
+        },
         "won": won,
         "digest": digest,
         "control_hz": next(iter(own.values()))["control_hz"],
         "time_per_call": mean("time_per_call"),
+        "uses": uses_in(every_row),
+        "movement": {name: fmean(values) for name, values in movement_in(every_row).items()},
     }
     if all("unchanged" in policy["metrics"] for policy in own.values()):
         score["unchanged"] = mean("unchanged")
-    return score
+    return cast(Score, score)
+
+
+def tally(won: Mapping[str, str]) -> JsonObject:
+    """The `score`, `interval` and `tasks` that follow from a policy's `won`."""
+    table = as_table(won)
+    return {
+        "score": 100 * int(table.sum()) / table.size,
+        "interval": [100 * end for end in mean_success_interval(table)],
+        "tasks": {task: 100 * text.count("1") / len(text) for task, text in won.items()},
+    }
+
+
+def uses_in(rows: Iterable[Row]) -> list[str]:
+    """The shipped parts that were called in any of those episodes."""
+    return sorted({part for row in rows for part in (row.get("uses") or "").split()})
+
+
+def movement_in(rows: Iterable[Row]) -> dict[str, list[float]]:
+    """The values of the `MOVEMENT` columns in the episodes that were won. A fall would say little of a walk."""
+    wins = [row for row in rows if row["outcome"] == "success"]
+    columns = {name: [row[name] for row in wins if row.get(name) is not None] for name in MOVEMENT}
+    return {name: values for name, values in columns.items() if values}
 
 
 def as_table(won: Mapping[str, str]) -> Array:
@@ -105,10 +140,3 @@ def read_scores(path: Path) -> Scores:
     content = read_json("challenge", path)
     del content["format"], content["format_version"]
     return cast(Scores, content)
-
-
-def shipped_scores(system: str) -> Scores | None:
-    """The official scores of the baselines, from all of the system's files that `make challenge-scores` stored."""
-    runs = [read_scores(path) for path in sorted(CHALLENGE.glob(f"{system}*.json"))]
-    scores = {label: entry for run in runs for label, entry in run["scores"].items()}
-    return runs[0] | {"scores": scores} if runs else None

@@ -11,6 +11,7 @@ from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import figure
 from surefoot.evaluation.studies.speed import (
     controllers,
+    entries,
     environments,
     filters,
     humanoid,
@@ -30,6 +31,7 @@ MEASUREMENTS = (
     environments.long_course,
     environments.challenge_steps,
     own_policies.own_network,
+    entries.own_process,
     own_controller.own_controller,
     own_controller.batch_solver,
     humanoid.humanoid_batch,

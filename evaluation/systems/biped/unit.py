@@ -49,4 +49,5 @@ UNIT = SystemUnit(
     contact=CONTACT_RULES,
     hazards=HAZARDS,
     held_out_load=(15.0, 10.0),
+    starter={"control_hz": 1000, "kp": 1000, "barrier_gain": 40, "margin": 0},
 )

@@ -69,4 +69,5 @@ UNIT = SystemUnit(
     ),
     hazards=HAZARDS,
     held_out_load=(2.0, 2.0),
+    starter={"control_hz": 100, "kp": 400, "barrier_gain": 60, "margin": 0.002},
 )

@@ -32,4 +32,5 @@ UNIT = SystemUnit(
     contact=CONTACT_RULES,
     hazards=HAZARDS,
     held_out_load=(20.0, 5.0),
+    starter={"control_hz": 500, "kp": 600, "barrier_gain": 40, "margin": 0},
 )

@@ -145,15 +145,31 @@ def test_a_learner_sees_a_mirrored_and_turned_robot_as_the_same():
     other[3:7] = np.array([w - z, x - y, y + x, z + w]) / 2**0.5
 
     features, both, ids = (
-        surefoot.LearningWrapper(env)._layer._adapter.features,
+        surefoot.LearningWrapper(env, extended=True)._layer._adapter.features,
         np.array([observation, other]),
         np.arange(2),
     )
-    features.fill(both, ids, rows := np.zeros((2, 70)))
+    features.fill(both, ids, rows := np.zeros((2, 88)))
     np.testing.assert_allclose(rows[0], rows[1], atol=1e-3)
-    assert abs(rows).max() < 5 and features.size == 70
+    assert abs(rows).max() < 5 and features.size == 88
     actions = features.actions(both, ids, np.tile(np.linspace(-0.3, 0.3, 12), (2, 1)), False)
     np.testing.assert_allclose(actions[1], (actions[0].reshape(2, 6)[::-1] * signs).ravel(), atol=1e-12)
+
+
+def test_the_past_is_recalled_from_the_present_foot_and_the_soles_velocities_are_their_rates():
+    env = make("HumanoidStones-v0", control_hz=500, steps=3)
+    layer = surefoot.LearningWrapper(env, history=1, extended=True)._layer
+    rows, soles = [layer.begin(env.reset(seed=0)[0][None], np.ones(1, bool))[0]], []
+    for observation, *_, info in play(env, ADAPTIVE):
+        rows.append(layer.advance(observation[None])[0])
+        soles.append(info["foot_positions"][[info["stance"], 1 - info["stance"]], 2])
+    rows, soles = np.array(rows[1:]), np.array(soles)
+    # In 2 ms little changes, also across a change of foot. The rates and the touches jump at a landing.
+    smooth = [*range(12), 24, 25, 27, 28, 29]
+    assert abs(rows[:, smooth] - rows[:, 88 + 12 :][:, smooth]).max() < 0.15
+    assert abs(np.diff(rows[:, smooth], axis=0)).max() > 0.5
+    rising = 500 * np.diff(soles[:, 1])
+    assert np.quantile(abs(rows[:-1, 81] / 2 - rising), 0.98) < 0.02 < np.quantile(abs(rising), 0.6)
 
 
 def test_a_stress_test_estimates_how_often_pushes_fell_it():

@@ -85,11 +85,11 @@ def test_standing_still_times_out_and_earns_nothing():
     assert sum(step[1] for step in steps) < 0.2 and not any(step[4]["cost"] for step in steps)
 
 
-def test_the_reward_ranks_walking_over_standing_over_falling():
+def test_the_reward_pays_for_walking_and_not_for_standing_or_falling():
     env = make("HumanoidStones-v0", control_hz=500, steps=2)
     policies = WALKER, surefoot.make_baseline(WALKER, env, first_shift=5), "zero"
     walking, standing, falling = (sum(step[1] for step in play(env, policy)) for policy in policies)
-    assert walking > standing + 3 > falling + 6
+    assert walking > 6 > 0 > max(standing, falling)
 
 
 def test_a_hop_is_caught():

@@ -9,6 +9,7 @@ import time
 
 import distributed
 import pytest
+from entries import GOOD, enter, judged, rows_of, write_entry
 from helpers import evaluate, untimed
 
 import surefoot
@@ -130,3 +131,10 @@ def test_a_scheduler_that_has_gone_is_named(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.5)
     assert main(["evaluate", CART, "--policy=zero", f"--cluster={address}"]) == 2
     assert f"Cannot reach a Dask scheduler at {address}" in capsys.readouterr().err
+
+
+def test_an_entry_s_files_travel_to_the_workers(address, tmp_path):
+    folder = write_entry(tmp_path / "entry", "mine:Good", GOOD)
+    enter(folder, tmp_path / "here", 3)
+    enter(folder, tmp_path / "there", 3, f"--cluster={address}")
+    assert judged(rows_of(tmp_path / "there")) == judged(rows_of(tmp_path / "here"))

@@ -217,3 +217,13 @@ def test_a_step_with_six_values_keeps_its_cost():
     for source, policy in ((env, lambda _: [2.0]), (env.env, surefoot.filtered(lambda _: [2.0]))):
         (row,) = evaluate(source, policy, 1, system=SPIN).episodes
         assert row["cost"] == sum(step[2] for step in steps) > 0
+
+
+def test_a_policy_s_wrappers_get_no_reward_from_a_task():
+    rewards = []
+
+    def noting(env):
+        return w.TransformReward(env, lambda reward: rewards.append(reward) or reward)
+
+    (row,) = evaluate("SpringCart-v0", surefoot.wrapped(lambda seen: [0.1], noting), 1).episodes
+    assert row["return"] != 0 and set(rewards) == {0}

@@ -10,14 +10,11 @@ from helpers import evaluate
 from stable_baselines3 import PPO
 
 import surefoot
-from surefoot.assets import CHALLENGE
 from surefoot.cli import main
 from surefoot.envs.registry import challenge_tasks
 from surefoot.evaluation import evaluate as main_job
-from surefoot.evaluation.config.policy_spec import parse_policies
 from surefoot.evaluation.results.statistics import mean_success_interval, wilson_interval
-from surefoot.evaluation.studies.challenge.run import _plan, digests_of
-from surefoot.evaluation.studies.challenge.scores import KEYWORDS, read_scores, shipped_scores
+from surefoot.evaluation.studies.challenge.board import shipped_standings
 
 CART = "SpringCartHard-v0"
 
@@ -105,40 +102,19 @@ def test_the_digest_follows_the_numbers_that_a_function_holds():
 
 
 def test_an_official_run_gives_the_stored_score():
-    result, stored = (
-        challenge("robust-cbf-clf-qp", system="cart"),
-        shipped_scores("cart")["scores"]["robust-cbf-clf-qp"],
-    )
-    assert (
-        result.official
-        and "(official)" in repr(result)
-        and result.scores["robust-cbf-clf-qp"]["digest"] == stored["digest"]
-    )
-    assert result.score == result.tasks[CART] == pytest.approx(stored["score"], abs=1)
+    result = challenge("robust-cbf-clf-qp", system="cart")
+    (stored,) = [each for each in shipped_standings("cart") if each.name == "robust-cbf-clf-qp"]
+    assert result.official and "(official)" in repr(result)
+    assert result.score == result.tasks[CART] == pytest.approx(stored.score, abs=1)
     assert result.interval == pytest.approx([100 * end for end in wilson_interval(5 * result.score, 500)])
 
 
-@pytest.mark.parametrize("system", ["biped", "cart"])
-def test_the_stored_scores_are_official_current_and_as_near_to_solved_as_the_docs_say(system):
-    stored = shipped_scores(system)
-    assert all(read_scores(path)["official"] for path in CHALLENGE.glob(f"{system}*.json"))
-    for label, entry in stored["scores"].items():  # only these were made for the challenge
-        assert entry["score"] < 80 or label in ("mpc", "shielded:zero") or "generalist" in label
-    perfect = [label for label, entry in stored["scores"].items() if entry["score"] == 100]
-    assert perfect == {"biped": [], "cart": ["shielded:ppo-lagrangian-generalist(seed=0)", "shielded:zero"]}[system]
-    entries, tasks = stored["scores"], challenge_tasks()[system]
-    assert digests_of(_plan(parse_policies(list(entries)), range(1), system, None)) == {
-        label: entry["digest"] for label, entry in entries.items()
-    }
-    for label, entry in entries.items():
-        task = max(tasks, key=entry["tasks"].get)
-        for result in "01":
-            seeds = [seed for seed, stored in enumerate(entry["won"][task]) if stored == result][:2]
-            replayed = (evaluate(task, label, 1, seed, **KEYWORDS).episodes[0]["success"] for seed in seeds)
-            # Rounding differs between processors, and a near fall magnifies it. So each result has a second try.
-            assert not seeds or int(result) in replayed, (label, task, seeds)
-        won = np.array([list(map(int, entry["won"][task])) for task in tasks])
-        assert entry["interval"] == pytest.approx([100 * end for end in mean_success_interval(won)])
+def test_a_report_refuses_scores_that_the_episodes_do_not_give(folder, tmp_path, capsys):
+    out = shutil.copytree(folder, tmp_path / "run")
+    stored = json.loads((out / "challenge.json").read_bytes())
+    stored["scores"]["zero"]["score"] = 99
+    (out / "challenge.json").write_text(json.dumps(stored))
+    assert main(["report", str(out)]) == 2 and "a score of 99, but the episodes give 0" in capsys.readouterr().err
 
 
 def test_the_interval_covers_the_truth_although_the_tasks_share_their_seeds():
@@ -168,6 +144,7 @@ def test_one_more_failure_raises_neither_end_of_the_interval(rate):
         ("sac", {"system": "biped"}, "No sac agent ships"),
         ("pppo", {}, "Did you mean 'ppo'"),
         (type("Fast", (), {"control_hz": 5000, "predict": abs})(), {}, "allows at most 1000"),
+        (type("Odd", (), {"control_hz": 999, "predict": abs})(), {}, "the physics would run at 1998 Hz"),
     ],
 )
 def test_a_mistake_is_named_before_any_work(policy, keywords, named, tmp_path):
@@ -176,11 +153,44 @@ def test_a_mistake_is_named_before_any_work(policy, keywords, named, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_an_entry_is_placed_among_the_baselines_and_a_shielded_one_is_marked():
-    result = challenge(["zero", "shielded:zero"], 1, system="cart")
-    passed = result.runs[CART].summary["policies"]["shielded:zero"]["metrics"]["unchanged"]["mean"]
-    assert result.scores["shielded:zero"]["unchanged"] == passed < 1 and "unchanged" not in result.scores["zero"]
-    shipped = [entry["score"] for entry in shipped_scores("cart")["scores"].values()]
-    caption, _, _, first, second = repr(result).splitlines()[:5]
-    assert "above shielded:zero" in caption and first.endswith(f" 0 of {len(shipped)}")
-    assert second.endswith(f" {np.count_nonzero(shipped)} of {len(shipped)}")
+def test_a_policy_is_placed_among_the_baselines_with_the_shipped_parts_that_ran_inside_it():
+    inner = surefoot.make_baseline("mpc", CART)
+    policies = {
+        "zero": "zero",
+        "guarded": "shielded:zero",
+        "wrapped": surefoot.wrapped(lambda seen: [0.0], surefoot.Shield),
+        "calling": lambda seen: inner(seen),
+    }
+    result = challenge(policies, 1, system="cart")
+    assert [score["uses"] for score in result.scores.values()] == [[], ["shield"], ["shield"], ["mpc"]]
+    passed = result.runs[CART].summary["policies"]["guarded"]["metrics"]["unchanged"]["mean"]
+    assert [score.get("unchanged") for score in result.scores.values()] == [None, passed, passed, None] and passed < 1
+
+    shipped = [each.score for each in shipped_standings("cart")]
+    caption, _, _, first, _, _, last = repr(result).splitlines()[:7]
+    assert "cannot be verified" in caption and first.endswith(f" 0 of {len(shipped)}")
+    assert last.endswith(f" {np.count_nonzero(shipped)} of {len(shipped)}")
+    assert "to shielded:zero, which scores 100" in repr(result)
+
+
+def test_the_figures_of_movement_are_those_of_the_traces():
+    def sawing(seen):
+        return np.clip(200 * (0.005 - seen[:1]), -2, 0.5)
+
+    results = evaluate(CART, sawing, 1, action_delay=0.02)
+    changes = abs(np.diff(results.traces["sawing", 0]["action"].clip(-1, 1), axis=0))
+    (row,) = results.episodes
+    assert (
+        row["roughness"] == pytest.approx(changes.sum() / 5, rel=1e-5) and row["jumps"] == (changes > 2 / 3).sum() / 5
+    )
+    assert row["jumps"] > 0
+
+    for task, hz, keywords in (("BipedStonesLoad-v0", 1000, {"steps": 4}), ("HumanoidStones-v0", 500, {"steps": 3})):
+        results = evaluate(task, "adaptive-cbf-clf-qp", 1, **keywords)
+        (row,), (trace,) = results.episodes, results.traces.values()
+        speeds = hz * np.linalg.norm(np.diff(trace["foot_positions"].astype(float), axis=0), axis=2)
+        touchdowns = np.flatnonzero(np.diff(trace["steps"], prepend=0))
+        lag = 2 if task.startswith("Biped") else 1  # the humanoid's sensors show the start of a physics step
+        before = [speeds[tick - lag, trace["stance"][tick]] for tick in touchdowns]
+        assert row["landing_speed"] == pytest.approx(np.mean(before), rel=0.25)
+        assert row["walking_speed"] == pytest.approx(np.ptp(trace["state"][:, 0]) / row["duration"], rel=0.1)

@@ -1,6 +1,5 @@
 """How the biped's generalists are coached."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +11,7 @@ from surefoot.envs.biped.settings import BipedSettings
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario, Settings
 from surefoot.training.coach import Coach, closeness
+from surefoot.training.systems.walker import load_at, push_at
 
 FIRST_WIDTH, LAST_WIDTH = 0.28, 0.05  # m, of the stones while the learner warms up
 _MARGINS = {
@@ -56,25 +56,20 @@ class BipedCoach(Coach):
 
     def truth(self, scenario: Scenario, time: float) -> tuple[list[float], float]:
         assert isinstance(scenario, BipedScenario)
-        loads = [(0.0, scenario.load, scenario.load_offset), *scenario.loads.tolist()]
-        now = sum(start <= time + 1e-9 for start, _, _ in loads) - 1
-        _, load, offset = loads[now]
-        change, next_load, next_offset = loads[now + 1] if now + 1 < len(loads) else (math.inf, load, offset)
-        pushes = (row for row in scenario.pushes.tolist() if row[0] + row[1] > time)
-        start, duration, force = next(pushes, (math.inf, 0.0, 0.0))
-        pushed, until = start <= time, min(change, start if start > time else start + duration)
+        load, push = load_at(scenario, time), push_at(scenario, time, axes=1)
+        until = min(load.until, push.until)
         numbers = [
             (scenario.friction - MAX_FRICTION_RATIO) / _GRIP_SCALE,  # `nearness` reads this one
-            load / 15 - 1,
-            load * offset / 3,
+            load.mass / 15 - 1,
+            *load.moment / 3,
             scenario.action_delay / 0.015,
             scenario.velocity_noise / 0.1,
             (scenario.motor_strength - 1) / 0.15,
             scenario.joint_friction / 5,
             (scenario.mass_scale - 1) / 0.15,
-            force / 100 * pushed,
-            force / 100 * (until == start),
-            (next_load * next_offset - load * offset) / 4 * (until == change),
+            *push.force / 100 * push.is_on,
+            *push.force / 100 * (not push.is_on and until == push.until),
+            *(load.next_moment - load.moment) / 4 * (until == load.until),
         ]
         return numbers, until
 

@@ -1,10 +1,12 @@
-"""How the humanoid's controllers are tuned."""
+"""How the humanoid's agents are trained, and how its controllers are tuned."""
 
+from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.settings import Settings
 from surefoot.envs.humanoid.episode import MAX_FRICTION_RATIO, MAX_LANDING_SPEED, MAX_SLIDE
-from surefoot.envs.humanoid.settings import HumanoidSettings
+from surefoot.envs.humanoid.settings import STEPS, HumanoidSettings
 from surefoot.evaluation.records import Row
 from surefoot.training.registry import SHARE, Axes, Axis, SystemUnit, linear, saturate
+from surefoot.training.systems.humanoid.coach import HumanoidCoach
 
 # The room to spare at which a margin earns its whole score.
 AMPLE_RATIO = 0.4
@@ -47,6 +49,20 @@ _AXES: dict[str, Axes] = {
 }
 
 
+def _recipe(algo: str, settings: Settings) -> JsonObject:
+    """Most of the learning is on the coarse plant, which is the quicker. Walking is learned first on flat ground."""
+    assert isinstance(settings, HumanoidSettings)
+    if algo == "ppo-residual":
+        return {"baseline": "cbf-clf-qp-c", "first_noise": 0.1}
+    coarse: JsonObject = {"contact": "coarse"}
+    flat = coarse | dict.fromkeys((*settings.stone_defaults, "stones")) | {"steps": STEPS, "stone_error": 0}
+    stages = [(0.2, flat), (0.6, coarse)] if settings.has_stones and not settings.dial else [(0.8, coarse)]
+    shared: JsonObject = {"width": 128, "curriculum": stages}
+    if algo == "sac":
+        return shared | {"envs": 16, "batch_size": 256}
+    return shared | {"envs": 256, "rollout": 32, "epochs": 4, "first_noise": 0.25}
+
+
 def _score(row: Row, settings: Settings) -> float:
     """From about 0 to 2.5: success first, then how far the episode got and how safely."""
     assert isinstance(settings, HumanoidSettings)
@@ -63,4 +79,4 @@ def _score(row: Row, settings: Settings) -> float:
     return float(row["success"] + min(max(progress, 0), 1) * (1 + 0.5 * safety))
 
 
-UNIT = SystemUnit(axes=_AXES, score=_score)
+UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=HumanoidCoach())

@@ -1,0 +1,1 @@
+"""Entries of the challenge: their folders, and the process of its own in which each one runs."""

@@ -1,0 +1,104 @@
+"""How the humanoid's generalists are coached."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from surefoot.baselines.core.storage import JsonObject
+from surefoot.baselines.humanoid.footholds import STANCE
+from surefoot.envs.core.jit import Array
+from surefoot.envs.core.settings import Scenario, Settings
+from surefoot.envs.humanoid import observation as seen
+from surefoot.envs.humanoid.episode import CONSTRAINTS, MAX_FRICTION_RATIO
+from surefoot.envs.humanoid.scenario import HumanoidScenario
+from surefoot.envs.humanoid.skeleton import QPOS
+from surefoot.training.coach import Coach, closeness
+from surefoot.training.systems.walker import load_at, push_at
+
+STANDING = 0.02  # for each control step at rest on the last stones
+STILL = 0.2  # m/s of the pelvis, at which standing earns a third of that
+LATE, VERY_LATE = 1.0, 2.0  # s since the last touchdown
+_MARGINS = {
+    "normal_force": (60.0, 0.02),
+    "friction_cone": (0.15, 0.02),
+    "foot_slip": (0.008, 0.02),
+    "stone": (0.02, 0.2),
+    "joint_angle": (0.04, 0.02),
+    "joint_speed": (3.0, 0.02),
+    "collision": (1.0, 0.0),
+    "hard_landing": (0.2, 0.1),
+}
+"""For each constraint: the room to spare from which it is free, in its own unit, and its weight."""
+_ROOMS, _WEIGHTS = np.transpose([_MARGINS[name] for name in CONSTRAINTS])
+_PAID = ("reward_progress", "reward_reach", "reward_step", "reward_posture", "reward_effort")
+_OFFSETS_ACROSS, _PUSHES = [1, 3], (4, 6)
+"""Among the hidden numbers: those along the pelvis's y, and the x of those along the world's axes."""
+_YAW = seen.STONES + STANCE * seen.STONE_SIZE + seen.YAW
+
+
+class HumanoidCoach(Coach):
+    """Pays the task's own reward, and for standing at the end. Putting off a step counts as a near miss."""
+
+    options = {  # noqa: RUF012
+        "history": 2,
+        "averages": (4, 16, 64),
+        "width": 256,
+        "envs": 64,
+        "rollout": 32,
+        "batch_size": 3584,
+        "epochs": 1,
+        "critic_share": 0.5,
+        "difficulty": (0.3, 1.3),
+        "quick_share": 0.8,
+        "first_noise": 0.1,
+        "last_noise": 0.03,
+        "warm_up": 2e6,
+        "ramp": 2e7,
+    }
+    info_keys = (*_PAID, "constraint_values")
+
+    def easing(self, settings: Settings, warmth: float, early: bool) -> JsonObject:
+        return {"contact": "coarse"} if early else {}
+
+    def truth(self, scenario: Scenario, time: float) -> tuple[list[float], float]:
+        assert isinstance(scenario, HumanoidScenario)
+        load, push = load_at(scenario, time), push_at(scenario, time, axes=2)
+        until = min(load.until, push.until)
+        numbers = [
+            *load.moment / 1.5,
+            *(load.next_moment - load.moment) / 2 * (until == load.until),
+            *push.force / 100 * push.is_on,
+            *push.force / 100 * (not push.is_on and until == push.until),
+            load.mass / 8 - 1,
+            (scenario.friction - MAX_FRICTION_RATIO) / 0.25,
+            scenario.action_delay / 0.015,
+            scenario.velocity_noise / 0.1,
+            (scenario.motor_strength - 1) / 0.15,
+            scenario.joint_friction,
+            (scenario.mass_scale - 1) / 0.15,
+        ]
+        return numbers, until
+
+    def as_seen(self, hidden: Array, observations: Array) -> Array:
+        """Turned to the stance stone's heading, and mirrored on the right foot."""
+        turned, side, yaw = hidden.copy(), observations[:, seen.STANCE], observations[:, _YAW]
+        turned[:, _OFFSETS_ACROSS] *= side[:, None]
+        for at in _PUSHES:
+            x, y = hidden[:, at], hidden[:, at + 1]
+            turned[:, at] = x * np.cos(yaw) + y * np.sin(yaw)
+            turned[:, at + 1] = side * (y * np.cos(yaw) - x * np.sin(yaw))
+        return turned
+
+    def reward(self, info: Mapping[str, Array]) -> Array:
+        observations = info["observation"]
+        has_arrived = observations[..., seen.REMAINING] == 0
+        stands = has_arrived & observations[..., seen.TOUCHES : seen.TOUCHES + 2].all(axis=-1)
+        stillness = np.exp(-np.square(observations[..., QPOS : QPOS + 3] / STILL).sum(axis=-1))
+        return np.sum([info[term] for term in _PAID], axis=0) + STANDING * stands * stillness
+
+    def nearness(self, info: Mapping[str, Array], truths: Array) -> Array:
+        values, observations = info["constraint_values"], info["observation"]
+        excess = np.where(values == 0, -math.inf, values)  # a constraint that did not apply reads zero
+        lateness = closeness(observations[..., seen.STEP_TIME] - VERY_LATE, VERY_LATE - LATE)
+        return closeness(excess, _ROOMS) @ _WEIGHTS + 0.1 * lateness * (observations[..., seen.REMAINING] > 0)
