@@ -95,7 +95,8 @@ def test_an_unfinished_run(tmp_path):
     request["versions"] = fresh.summary["versions"]
     journal.write_text("".join(f"{json.dumps(line)}\n" for line in (request, *rows)))
     resumed = evaluate(CART, "random", 5, control_hz=2, out=tmp_path)
-    assert len(rows) == 3 and resumed.episodes[:3] == rows and untimed(resumed)[3:] == untimed(fresh)[3:]
+    assert len(rows) == 3 and resumed.episodes[:3] == [row | {"roughness": None, "jumps": None} for row in rows]
+    assert untimed(resumed)[3:] == untimed(fresh)[3:]
     assert resumed.traces.keys() == fresh.traces.keys()
 
 

@@ -18,8 +18,9 @@ from surefoot.evaluation.studies.challenge import evidence
 from surefoot.evaluation.studies.challenge.scores import OFFICIAL_SEEDS, as_table
 
 LEDGER = Ledger("verification")
-POLICY, POOL, DRAWS = "ppo(seed=0)", 600, 4000
+POLICY, POOL = "ppo(seed=0)", 600
 """This agent often comes near to falling, where rounding decides."""
+HONEST_DRAWS, FALSE_DRAWS = 4000, 500
 OLDER_PROCESSOR = {
     "NUMBA_CPU_NAME": "generic",
     "GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-FMA4,-AVX2",
@@ -49,7 +50,8 @@ def judge(on_older: bool, edited: float = 0, memorised: float = 0, noise: float 
     difficulties, rng = np.array(usual["difficulties"]), np.random.default_rng(0)
     replayed_count, fresh_count = evidence.sample_sizes(len(OFFICIAL_SEEDS))
     tasks, rejected, claims = np.arange(len(first))[:, None], 0, []
-    for _ in range(DRAWS):
+    draws = FALSE_DRAWS if edited or memorised else HONEST_DRAWS
+    for _ in range(draws):
         official, fresh = np.split(rng.permutation(POOL)[: len(OFFICIAL_SEEDS) + fresh_count], [len(OFFICIAL_SEEDS)])
         claimed, again = first[:, official], second[:, official]
         is_false = rng.random(claimed.shape) < (edited + memorised) / (1 - first.mean())
@@ -70,7 +72,7 @@ def judge(on_older: bool, edited: float = 0, memorised: float = 0, noise: float 
     return {
         "claimed": 100 * np.mean(claims),
         "true": 100 * first.mean(),
-        "rejected": rejected / DRAWS,
+        "rejected": rejected / draws,
         "differing": differing,
     }
 

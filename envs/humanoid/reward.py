@@ -16,6 +16,7 @@ REACH = 1.0  # per metre that the swing foot nears its target
 FLAT_STEP, FLAT_STANCE = 0.3, 0.23  # m ahead and aside, of the G1's target where there are no stones
 STEP = 1.0  # per touchdown on its target
 STEP_TOLERANCE = 0.05  # m from the target at which a touchdown earns half
+SOFT_LANDING = 0.5  # m/s. A touchdown at twice that earns half, so that a learner can tell which way the rule lies.
 POSTURE = 1.0  # per second and rad² of lean
 EFFORT = 0.25  # per second and motor at full torque
 DELAY, PATIENCE = 1.0, 1.5  # per second, once that many have passed since the last touchdown
@@ -86,9 +87,11 @@ def pay_for_motion(episode: Record, course: Array) -> None:
 
 @kernel
 def pay_for_step(episode: Record) -> None:
-    """By how near its target the swing foot has landed."""
+    """By how near its target the swing foot has landed, and how softly."""
     if not episode.has_arrived:
-        episode.reward_terms[_STEP] += STEP / (1.0 + (_distance_to_target(episode) / STEP_TOLERANCE) ** 2)
+        nearness = 1.0 / (1.0 + (_distance_to_target(episode) / STEP_TOLERANCE) ** 2)
+        softness = 1.0 / (1.0 + max(episode.approach_speed - SOFT_LANDING, 0.0) / SOFT_LANDING)
+        episode.reward_terms[_STEP] += STEP * nearness * softness
 
 
 @kernel

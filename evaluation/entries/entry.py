@@ -1,6 +1,7 @@
 """Reading an entry's folder. docs/files.md describes `entry.toml`."""
 
 import tomllib
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any, NamedTuple
@@ -41,9 +42,13 @@ class Entry(NamedTuple):
 
 
 def _line(key: str, value: object) -> str:
-    if not (isinstance(value, str) and value.strip() and value.isprintable()):
+    if not (isinstance(value, str) and value.strip()) or any(map(_is_control, value.strip())):
         raise InputError(f'{key} must be one line of text in quotes, as in {key} = "{_EXAMPLES[key]}", not {value!r}.')
     return value.strip()
+
+
+def _is_control(character: str) -> bool:
+    return unicodedata.category(character) in ("Cc", "Zl", "Zp")
 
 
 def _lines(key: str, value: object) -> list[str]:
@@ -149,6 +154,8 @@ def _read_about(path: Path) -> JsonObject:
 def _mend_for(text: str) -> str:
     if any(quote in text for quote in "“”‘’"):
         return 'Replace its curly quotes with straight ones, as in name = "Mine".'
+    if "\xa0" in text:
+        return "Replace its non-breaking spaces with plain ones."
     if "\\" in text:
         return "Write paths with forward slashes."
     return 'Each line is a key and a value, with text in quotes, as in name = "Mine".'

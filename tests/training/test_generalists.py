@@ -17,6 +17,7 @@ from surefoot.training.generalist.arena import Arena
 from surefoot.training.generalist.plan import GeneralistPlan
 from surefoot.training.generalist.ppo import advantages
 from surefoot.training.systems.biped.coach import BipedCoach
+from surefoot.training.systems.humanoid.coach import HumanoidCoach
 
 TINY = ["--option", "envs=2", "width=8", "rollout=40", "batch_size=240", "warm_up=400", "ramp=400"]
 TINY += ["quick_share=0.65", "difficulty=(0.7,1.5)"]
@@ -67,6 +68,24 @@ def test_the_actor_sees_what_a_user_s_wrapper_gives_and_only_the_critic_sees_the
         assert 15 * (truths[1] + 1) == pytest.approx(load, abs=1e-4)
         seen = env.step(np.tanh(seen[:4]) / 9)[0]
     assert len(loads) == 5
+
+
+def test_the_humanoid_s_critic_sees_a_push_from_the_stance_foot():
+    keywords = {"pushes": [(0, 9, 0, 100)], "stone_turn": 0.3, "difficulty": 0, "perturbation": 0}
+    coach, env = HumanoidCoach(), make("HumanoidStonesShove-v0", **keywords)
+    observation, _ = env.reset(seed=0)
+    hidden, until = coach.truth(env.unwrapped.scenario, 1)
+    turned = observation.copy()
+    turned[37], turned[44 + 7 + 4] = -1, 0.3  # on the right foot, and a stone that has turned left
+    seen = coach.as_seen(np.array([hidden, hidden]), np.array([observation, turned]))
+    assert until == 9 and seen[:, 4:6] == pytest.approx(np.array([[0, 1], [np.sin(0.3), -np.cos(0.3)]]))
+    assert seen[1, 1] == -seen[0, 1] != 0
+
+
+def test_a_generalist_trains_on_the_humanoid(tmp_path):
+    assert train("humanoid", "ppo-generalist", 1100, tmp_path, *TINY) == 0
+    assert [row["early"] for row in curve_of(tmp_path)] == ["True", "True"]
+    assert evaluate("HumanoidStonesLoad-v0", tmp_path, 1).episodes[0]["duration"] > 0.2
 
 
 def test_the_curve_waits_for_each_slot_s_first_episode_since_failures_end_first():
@@ -124,7 +143,7 @@ def test_it_learns_to_hold_the_cart_short_of_its_limit(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["Biped-v0"], "Give biped or cart in place of Biped-v0"),
+        (["Biped-v0"], "For Biped-v0, give one of: biped, cart"),
         (["cart", "--set", "load=1"], "takes no --set"),
         (["cart", "--option", "cost_limit=1"], "Unknown keyword 'cost_limit'"),
         (["biped", *TINY], "differs in its algo"),

@@ -23,7 +23,7 @@ class GeneralistPlan:
         served = [name for name in challenge_tasks() if SYSTEMS[name].coach]
         if system not in served or (coach := SYSTEMS[system].coach) is None:
             raise InputError(
-                f"{algo} learns all of a system's challenge tasks. Give {' or '.join(served)} in place of {system}."
+                f"{algo} learns all of a system's challenge tasks. For {system}, give one of: {', '.join(served)}."
             )
         self.coach, self.tasks = coach, challenge_tasks()[system]
         self.seed, self.recipe = integer(0, 2**31)("seed", seed), RECIPES[algo].parse(coach.options | dict(options))

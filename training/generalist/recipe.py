@@ -37,6 +37,8 @@ class Lesson(NamedTuple):
 class GeneralistRecipe(View):
     """Both generalists have these. Where two defaults are given, they are the biped's and the cart's.
 
+    The humanoid's are in `training/systems/humanoid/coach.py`.
+
     Args:
         history: As for `LearningWrapper`: 2 and 8.
         averages: The same: (5, 50) and (4, 10, 25, 100).

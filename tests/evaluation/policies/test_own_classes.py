@@ -57,7 +57,7 @@ def test_a_bad_argument_is_named(argument, message, folder):
 
 def test_a_first_call_that_compiles_is_no_part_of_the_time_for_an_action(monkeypatch):
     clock = types.SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-    monkeypatch.setattr("surefoot.evaluation.rollout.rollout.time", clock)
+    monkeypatch.setattr("surefoot.evaluation.rollout.clock.time", clock)
 
     def compiled(observation):
         clock.now += 1 if clock.now else 1000
@@ -68,7 +68,7 @@ def test_a_first_call_that_compiles_is_no_part_of_the_time_for_an_action(monkeyp
 
 def test_a_policy_that_runs_in_batches_is_timed_alone(monkeypatch):
     clock = types.SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-    monkeypatch.setattr("surefoot.evaluation.rollout.rollout.time", clock)
+    monkeypatch.setattr("surefoot.evaluation.rollout.clock.time", clock)
 
     def tick(observations):
         clock.now += 1

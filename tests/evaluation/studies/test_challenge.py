@@ -180,10 +180,8 @@ def test_the_figures_of_movement_are_those_of_the_traces():
     results = evaluate(CART, sawing, 1, action_delay=0.02)
     changes = abs(np.diff(results.traces["sawing", 0]["action"].clip(-1, 1), axis=0))
     (row,) = results.episodes
-    assert (
-        row["roughness"] == pytest.approx(changes.sum() / 5, rel=1e-5) and row["jumps"] == (changes > 2 / 3).sum() / 5
-    )
-    assert row["jumps"] > 0
+    assert row["roughness"] == pytest.approx(changes.sum() / 5, rel=1e-5)
+    assert 0 < row["jumps"] == pytest.approx((changes > 2 / 3).sum() / 5)
 
     for task, hz, keywords in (("BipedStonesLoad-v0", 1000, {"steps": 4}), ("HumanoidStones-v0", 500, {"steps": 3})):
         results = evaluate(task, "adaptive-cbf-clf-qp", 1, **keywords)
@@ -192,5 +190,6 @@ def test_the_figures_of_movement_are_those_of_the_traces():
         touchdowns = np.flatnonzero(np.diff(trace["steps"], prepend=0))
         lag = 2 if task.startswith("Biped") else 1  # the humanoid's sensors show the start of a physics step
         before = [speeds[tick - lag, trace["stance"][tick]] for tick in touchdowns]
-        assert row["landing_speed"] == pytest.approx(np.mean(before), rel=0.25)
+        tolerance = 0.001 if task.startswith("Biped") else 0.03  # a sole's corner lands, and the trace has its centre
+        assert row["landing_speed"] == pytest.approx(np.mean(before), abs=tolerance)
         assert row["walking_speed"] == pytest.approx(np.ptp(trace["state"][:, 0]) / row["duration"], rel=0.1)

@@ -51,9 +51,9 @@ class HumanoidCoach(Coach):
         "critic_share": 0.5,
         "difficulty": (0.3, 1.3),
         "quick_share": 0.8,
-        "first_noise": 0.1,
+        "first_noise": 0.2,
         "last_noise": 0.03,
-        "warm_up": 2e6,
+        "warm_up": 6e6,
         "ramp": 2e7,
     }
     info_keys = (*_PAID, "constraint_values")
