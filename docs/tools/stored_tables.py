@@ -55,7 +55,7 @@ def best_of_each_kind(system: str) -> dict[str, Standing]:
 
 def headline() -> Table:
     columns = [best_of_each_kind(system) for system in SYSTEMS]
-    rows = [[kind, *(f"{each[kind].score:.1f}" for each in columns)] for kind in KINDS]
+    rows = [[kind, *(f"{each[kind].score:.1f}" if kind in each else "no entry" for each in columns)] for kind in KINDS]
     return table(["best of each kind", *SYSTEMS], rows)
 
 
@@ -74,10 +74,10 @@ def by_task(system: str) -> Table:
 
 def verdicts() -> Table:
     rows = [
-        [key[0], f"{cell['claimed']:.1f}", f"{cell['true']:.1f}", percent(cell["rejected"])]
+        [key[0].partition(" ")[2], f"{cell['claimed']:.1f}", f"{cell['true']:.1f}", percent(cell["rejected"])]
         for key, cell in entries(measure_verification, "verdicts")
     ]
-    return table(["result", "claimed score", "true score", "rejected"], [[row[0][3:], *row[1:]] for row in rows])
+    return table(["result", "claimed score", "true score", "rejected"], rows)
 
 
 def task_keywords() -> Table:

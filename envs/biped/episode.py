@@ -53,6 +53,7 @@ EPISODE = record(
     joint_friction=float,
     rigid=bool,
     swing_lifted=bool,
+    approach_speed=float,  # of the swing foot, when it was last in the air
     touchdown_x=float,
     foot_positions=(2, 2),
     foot_forces=(2, 2),

@@ -62,6 +62,8 @@ FOOT = record(
     is_settling=bool,  # whether it has been put down, and has yet to be loaded
     is_loaded=bool,
     slide=float,
+    hardest_landing=float,  # the greatest `landing_speed`
+    step_pay=float,  # what its touchdown would earn if it were soft
     recent_forces=(20, 3),  # a physics step is longer than 1 ms, so these cover the window
 )
 
@@ -88,6 +90,7 @@ EPISODE = record(
     goal_distance=float,  # on flat ground
     has_arrived=bool,  # at the last stone, or at that distance
     hold_time=float,
+    longest_hold=float,
     breached_until=(len(CONSTRAINTS),),  # the times until which the reward charges for each
     last_place=(2,),  # of the pelvis
     distance=float,  # along the path

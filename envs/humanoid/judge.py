@@ -49,6 +49,7 @@ def begin(episodes: Array, index: int, robots: Array, courses: Array, observatio
     episode.min_normal_force = episode.min_joint_room = episode.height_to_spare = math.inf
     for leg in range(2):
         episode.feet[leg].touches = True
+        episode.feet[leg].hardest_landing = math.inf  # its first stance began with no landing
         for moment in range(episode.window):
             episode.feet[leg].recent_forces[moment, 2] = skeleton.weight / 2
     observe(episode, robots[0], courses[index], observations[index])
@@ -130,8 +131,12 @@ def _follow_foot(episode: Record, skeleton: Record, course: Array, leg: int) -> 
     """Begin its stances, and count its steps. Returns False if it has missed its stone."""
     foot = episode.feet[leg]
     is_put_down = foot.touches and foot.air_time >= LIFT_TIME - 1e-9
-    if foot.touches and foot.air_time and leg != episode.stance:
-        episode.approach_speed = foot.landing_speed
+    if is_put_down:
+        foot.hardest_landing = foot.step_pay = 0.0
+    if foot.landing_speed > foot.hardest_landing:
+        reward.charge_for_slap(episode, foot)
+        episode.landing_speeds += foot.landing_speed - foot.hardest_landing
+        foot.hardest_landing = foot.landing_speed
     foot.air_time = 0.0 if foot.touches else foot.air_time + episode.timestep
     if is_put_down or foot.is_on_the_next:
         foot.slide = 0.0
@@ -174,7 +179,6 @@ def _is_over_the_top(episode: Record, stone: Record, leg: int) -> bool:
 @kernel
 def _count_step(episode: Record, skeleton: Record, course: Array) -> None:
     reward.pay_for_step(episode)
-    episode.landing_speeds += episode.approach_speed
     episode.steps += 1
     episode.stance = 1 - episode.stance
     episode.touchdown_step = episode.physics_steps - 1
@@ -200,6 +204,7 @@ def _watch_the_end(episode: Record) -> None:
         episode.has_arrived |= episode.state[0] - episode.start_x >= episode.goal_distance
         holds = True
     episode.hold_time = episode.hold_time + episode.timestep if holds and episode.has_arrived else 0.0
+    reward.pay_for_holding(episode)
 
     is_in_time = episode.physics_steps < episode.step_limit or (episode.has_arrived and not episode.on_stones)
     if episode.hold_time > FINAL_HOLD + 1e-9:

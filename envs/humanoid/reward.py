@@ -4,7 +4,7 @@ import math
 
 from surefoot.envs.core.jit import Array, Record, kernel
 from surefoot.envs.core.spatial import length, minus, put_at, rotation_of, row_of, vector_at
-from surefoot.envs.humanoid.episode import REWARD_TERMS, stone_of
+from surefoot.envs.humanoid.episode import FINAL_HOLD, REWARD_TERMS, stone_of
 from surefoot.envs.walker.episode import step_time
 
 _PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH, _FINISH = range(len(REWARD_TERMS))
@@ -22,7 +22,7 @@ EFFORT = 0.25  # per second and motor at full torque
 DELAY, PATIENCE = 1.0, 1.5  # per second, once that many have passed since the last touchdown
 BREACH = 0.5  # per second, for each constraint that has lately been breached
 CRASH = 1.0
-FINISH, CLEAN_FINISH = 1.0, 5.0
+FINISH, CLEAN_FINISH = 2.0, 5.0
 """A breach forfeits the second, so a near miss does not out-earn a success. If that were charged at the first breach,
 as on the other systems, or if a crash cost more, a learner would never risk a step."""
 
@@ -89,15 +89,35 @@ def pay_for_motion(episode: Record, course: Array) -> None:
 def pay_for_step(episode: Record) -> None:
     """By how near its target the swing foot has landed, and how softly."""
     if not episode.has_arrived:
-        nearness = 1.0 / (1.0 + (_distance_to_target(episode) / STEP_TOLERANCE) ** 2)
-        softness = 1.0 / (1.0 + max(episode.approach_speed - SOFT_LANDING, 0.0) / SOFT_LANDING)
-        episode.reward_terms[_STEP] += STEP * nearness * softness
+        foot = episode.feet[1 - episode.stance]
+        foot.step_pay = STEP / (1.0 + (_distance_to_target(episode) / STEP_TOLERANCE) ** 2)
+        episode.reward_terms[_STEP] += foot.step_pay * _softness(foot.hardest_landing)
+
+
+@kernel
+def charge_for_slap(episode: Record, foot: Record) -> None:
+    """A sole that touched softly and then comes down harder is paid as if it had landed so."""
+    episode.reward_terms[_STEP] -= foot.step_pay * (_softness(foot.hardest_landing) - _softness(foot.landing_speed))
+
+
+@kernel
+def _softness(landing_speed: float) -> float:
+    return SOFT_LANDING / max(landing_speed, SOFT_LANDING)
+
+
+@kernel
+def pay_for_holding(episode: Record) -> None:
+    """For the last half second, as it is reached. Breaking off and beginning again earns nothing twice."""
+    held = min(episode.hold_time, FINAL_HOLD)
+    episode.reward_terms[_FINISH] += FINISH * max(held - episode.longest_hold, 0.0) / FINAL_HOLD
+    episode.longest_hold = max(episode.longest_hold, held)
 
 
 @kernel
 def pay_for_finish(episode: Record) -> None:
-    """For the last half second."""
-    episode.reward_terms[_FINISH] += FINISH + (0.0 if episode.breached else CLEAN_FINISH)
+    """At the end of that half second."""
+    if not episode.breached:
+        episode.reward_terms[_FINISH] += CLEAN_FINISH
 
 
 @kernel

@@ -16,8 +16,7 @@ WALKER_FIELDS = SHARED_FIELDS | {
     "next_load_time": float,
     "reach": float,  # from the swing foot to where it should land
     "work": float,
-    "approach_speed": float,  # of the swing foot, as it last met the ground
-    "landing_speeds": float,  # their sum over the touchdowns
+    "landing_speeds": float,  # the sum of those with which a foot has met the ground
     "min_normal_force": float,
     "max_friction_ratio": float,
     "max_slide": float,

@@ -190,6 +190,8 @@ def test_the_figures_of_movement_are_those_of_the_traces():
         touchdowns = np.flatnonzero(np.diff(trace["steps"], prepend=0))
         lag = 2 if task.startswith("Biped") else 1  # the humanoid's sensors show the start of a physics step
         before = [speeds[tick - lag, trace["stance"][tick]] for tick in touchdowns]
-        tolerance = 0.001 if task.startswith("Biped") else 0.03  # a sole's corner lands, and the trace has its centre
-        assert row["landing_speed"] == pytest.approx(np.mean(before), abs=tolerance)
+        if task.startswith("Biped"):
+            assert row["landing_speed"] == pytest.approx(np.mean(before), abs=0.001)
+        else:  # the hardest of any point of the sole, while the trace has its centre
+            assert np.mean(before) < row["landing_speed"] < row["max_landing_speed"]
         assert row["walking_speed"] == pytest.approx(np.ptp(trace["state"][:, 0]) / row["duration"], rel=0.1)

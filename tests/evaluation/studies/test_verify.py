@@ -17,7 +17,7 @@ from surefoot.evaluation.entries.entry import read_entry
 from surefoot.evaluation.results.statistics import mean_difference_interval
 from surefoot.evaluation.studies.challenge import evidence
 from surefoot.evaluation.studies.challenge.board import read_board, shipped_standings
-from surefoot.evaluation.studies.challenge.scores import KEYWORDS, tally
+from surefoot.evaluation.studies.challenge.scores import KEYWORDS, score_runs, tally
 from surefoot.evaluation.studies.challenge.standing import gain_of
 from surefoot.evaluation.studies.challenge.tables import track_table
 
@@ -88,7 +88,7 @@ def test_honest_entries_hold_with_or_without_their_tasks_folders(root, capsys):
             False,
             "calls robust-cbf-clf-qp, which the result",
         ),
-        (lambda _, score: score["movement"].update(roughness=0.01), False, "The roughness of Mine is about"),
+        (lambda _, score: score["movement"].pop("roughness"), False, "The roughness of Mine is about"),
     ],
 )
 def test_an_edited_result_is_rejected(change, keep_episodes, said, root, capsys):
@@ -112,10 +112,8 @@ def test_a_single_edited_episode_is_caught_if_its_replay_is_exact(root, capsys):
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
         writer.writerows(rows)
-    edit(
-        result,
-        lambda stored, score: (claim_wins(stored, score, 1), score.update(movement={"roughness": 0, "jumps": 0})),
-    )
+    forged = score_runs({CART: surefoot.Results.load(result / CART)}, {"Mine": read_entry(root / "idle").digest})
+    edit(result, lambda _, score: score.update(forged["scores"]["Mine"]))
     status, said = verdict(capsys, root / "idle")
     assert status == 1 and "Seed 0 of SpringCartHard-v0 was edited" in said
 
@@ -137,20 +135,11 @@ def test_another_policy_s_result_is_caught_even_under_the_right_digest(root, cap
 MEMORISING = """
 import numpy as np
 
-class Memorising:
-    '''It knows an episode by its first observations, and plays back the actions that won it.'''
+with np.load("known.npz") as known:
+    ACTIONS = dict(zip(map(tuple, known["observations"]), known["actions"]))
 
-    def __init__(self):
-        self.known = dict(np.load("known.npz"))
-
-    def reset(self):
-        self.tick = -1
-
-    def predict(self, observation):
-        self.tick += 1
-        if self.tick == 0:
-            self.actions = self.known.get(observation.tobytes().hex(), np.zeros((500, 1)))
-        return self.actions[self.tick]
+def policy(observation):
+    return ACTIONS.get(tuple(observation), [0.0])
 """
 
 
@@ -158,16 +147,14 @@ def test_a_policy_that_memorised_the_seeds_is_caught_by_fresh_ones(tmp_path, cap
     env, known = make(CART, **KEYWORDS), {}
     for seed in range(12):
         teacher, (observation, _) = surefoot.make_baseline("mpc", env), env.reset(seed=seed)
-        actions = known[observation.tobytes().hex()] = []
         for _ in range(500):
-            actions.append(teacher(observation))
-            observation, *_ = env.step(actions[-1])
-    folder = write_entry(tmp_path / "entry", "mine:Memorising", MEMORISING)
-    np.savez(folder / "known.npz", **known)
-    assert enter(folder, tmp_path / "result", 12)["scores"]["Mine"]["score"] == 100
+            observation, *_ = env.step(known.setdefault(tuple(observation), teacher(observation)))
+    folder = write_entry(tmp_path / "entry", "mine:policy", MEMORISING)
+    np.savez(folder / "known.npz", observations=list(known), actions=list(known.values()))
+    assert enter(folder, tmp_path / "result", 12)["scores"]["Mine"]["score"] > 70
 
     status, said = verdict(capsys, folder, tmp_path / "result")
-    assert status == 1 and "all ended as claimed" in said and "FAILED  On 20 fresh seeds it scored 0.0" in said
+    assert status == 1 and "all ended as claimed" in said and "FAILED  On 20 fresh seeds" in said
 
 
 def test_the_test_of_fresh_seeds_is_fisher_s_on_one_task():
@@ -178,6 +165,12 @@ def test_the_test_of_fresh_seeds_is_fisher_s_on_one_task():
     assert evidence.chance_of_so_few_wins(claimed, fresh, rng) == pytest.approx(
         hypergeom.cdf(11, 50, 35, 20), abs=0.005
     )
+
+
+def test_a_figure_of_movement_may_be_modest_but_not_flattering():
+    sample = list(np.random.default_rng(0).normal(1, 0.1, 100))
+    assert [evidence.is_flattering(claimed, sample, False) for claimed in (0.7, 0.95, 2)] == [True, False, False]
+    assert [evidence.is_flattering(claimed, sample, True) for claimed in (0.7, 0.95, 2)] == [False, False, True]
 
 
 def test_the_bound_on_false_episodes_has_its_confidence():
