@@ -113,7 +113,7 @@ def cargo() -> Table:
         ]
         for k, (low, high) in enumerate(itertools.pairwise(MOMENTS))
     ]
-    return table(["greatest moment, N m", "episodes", "mpc wins", "any shipped baseline wins"], rows)
+    return table(["greatest moment, N m", "episodes", "mpc wins", "any baseline on the leaderboard wins"], rows)
 
 
 def entries(script: object, part: str) -> list[tuple[list[str], dict]]:
