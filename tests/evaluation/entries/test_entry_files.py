@@ -3,7 +3,7 @@
 import codecs
 
 import pytest
-from entries import write_entry
+from entry_folders import write_entry
 from helpers import evaluate
 
 import surefoot

@@ -5,7 +5,7 @@ import os
 import sys
 
 import pytest
-from entries import CART, GOOD, enter, judged, rows_of, write_entry
+from entry_folders import CART, GOOD, enter, judged, rows_of, write_entry
 from helpers import evaluate, make
 
 import surefoot

@@ -9,7 +9,7 @@ import time
 
 import distributed
 import pytest
-from entries import GOOD, enter, judged, rows_of, write_entry
+from entry_folders import GOOD, enter, judged, rows_of, write_entry
 from helpers import evaluate, untimed
 
 import surefoot

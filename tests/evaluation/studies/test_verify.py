@@ -6,11 +6,11 @@ import shutil
 
 import numpy as np
 import pytest
+from entry_folders import CART, enter, write_entry
 from helpers import ROOT, evaluate, make
 from scipy.stats import binom, hypergeom
 
 import surefoot
-from entries import CART, enter, write_entry
 from surefoot.assets import AGENTS, ENTRIES
 from surefoot.cli import main
 from surefoot.evaluation.entries.entry import read_entry
