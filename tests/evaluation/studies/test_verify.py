@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +14,13 @@ from scipy.stats import binom, hypergeom
 import surefoot
 from surefoot.assets import AGENTS, ENTRIES
 from surefoot.cli import main
+from surefoot.evaluation.config.policy_spec import parse_policies
 from surefoot.evaluation.entries.entry import read_entry
 from surefoot.evaluation.results.statistics import mean_difference_interval
 from surefoot.evaluation.studies.challenge import evidence
 from surefoot.evaluation.studies.challenge.board import read_board, shipped_standings
+from surefoot.evaluation.studies.challenge.plans import plan_policies
+from surefoot.evaluation.studies.challenge.run import digests_of
 from surefoot.evaluation.studies.challenge.scores import KEYWORDS, score_runs, tally
 from surefoot.evaluation.studies.challenge.standing import gain_of
 from surefoot.evaluation.studies.challenge.tables import track_table
@@ -233,6 +237,15 @@ def test_the_leaderboard_refuses_an_unofficial_result_and_a_lone_training_seed(r
     (folder / "result" / "challenge.json").write_text(json.dumps(stored))
     with pytest.raises(surefoot.InputError, match="at least 3 training seeds"):
         read_board([folder])
+
+
+def test_the_baselines_have_the_presets_and_weights_that_were_scored():
+    """A shipped entry's own digest covers only its entry.toml. After scoring one again, note its policies' digests."""
+    scored = json.loads(Path(__file__).with_name("scored_policies.json").read_bytes())
+    entries = [read_entry(folder).about for folder in ENTRIES.iterdir()]
+    for system in {entry["system"] for entry in entries}:
+        texts = [text for entry in entries if entry["system"] == system for text in entry["policy"]]
+        assert digests_of(plan_policies(parse_policies(texts), range(1), system, None)) == scored[system]
 
 
 @pytest.mark.parametrize("system", ["biped", "cart"])
