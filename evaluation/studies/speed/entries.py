@@ -1,17 +1,19 @@
 """What an entry's own process costs, and what verifying it does."""
 
 import functools
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from surefoot.evaluation.studies.speed.timing import Pair, seconds
+from surefoot.evaluation.studies.speed.timing import Pair, seconds, side_by_side
 
 POLICY = "ppo-lagrangian-generalist"
 """A small network, which runs in batches. Little but the physics hides the harness."""
-SYSTEMS = ("cart", "biped")
+ROUNDS = {"cart": 5, "biped": 1}
+"""An official run takes seconds on the cart, and minutes on the biped."""
 
 
 def _command(*arguments: object) -> float:
@@ -20,18 +22,27 @@ def _command(*arguments: object) -> float:
     return seconds(functools.partial(subprocess.run, command, capture_output=True, check=True))
 
 
+def _challenge(out: Path, *arguments: object) -> float:
+    """From an empty folder, since a run would resume."""
+    shutil.rmtree(out, ignore_errors=True)
+    return _command("challenge", *arguments, "--out", out)
+
+
 def own_process() -> Iterator[Pair]:
-    """Each is an official run, and takes minutes on the biped, so it is timed once."""
-    for system in SYSTEMS:
+    """Official runs, as whole commands."""
+    for system, rounds in ROUNDS.items():
         with tempfile.TemporaryDirectory() as name:
             entry, result = Path(name, "entry"), Path(name, "result")
             entry.mkdir()
             (entry / "entry.toml").write_text(f'name = "It"\nsystem = "{system}"\npolicy = "{POLICY}"\n', "utf-8")
-            _command("challenge", "--entry", entry, "--out", Path(name, "warm-up"), "--episodes=1")
-
-            in_process = _command("challenge", "--policy", POLICY, "--system", system, "--out", Path(name, "plain"))
-            official = _command("challenge", "--entry", entry, "--out", result)
-            verifying = _command("verify", entry, result)
+            _challenge(result, "--entry", entry, "--episodes=1")
+            in_process, official, verifying = side_by_side(
+                functools.partial(_challenge, result, "--policy", POLICY, "--system", system),
+                functools.partial(_challenge, result, "--entry", entry),
+                functools.partial(_command, "verify", entry, result),
+                rounds=rounds,
+                warm_ups=0,
+            )
         what = f"an official run of an entry of {POLICY} on the {system}"
         yield Pair(what, "the same with --policy", official, in_process, 1.3, True)
         yield Pair("verifying that entry", "its official run", verifying, official, 0.2, True)

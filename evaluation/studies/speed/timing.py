@@ -37,7 +37,7 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def side_by_side(*rivals: Callable[[], float], rounds: int = ROUNDS) -> list[float]:
-    """Each returns a time. They take turns, so that a busy moment falls on all, and the first turn is a warm-up."""
-    times = [[rival() for rival in rivals] for _ in range(rounds + 1)][1:]
+def side_by_side(*rivals: Callable[[], float], rounds: int = ROUNDS, warm_ups: int = 1) -> list[float]:
+    """Each returns a time. They take turns, so that a busy moment falls on all. The warm-ups do not count."""
+    times = [[rival() for rival in rivals] for _ in range(warm_ups + rounds)][warm_ups:]
     return [statistics.median(column) for column in zip(*times, strict=True)]
