@@ -18,7 +18,7 @@ NAMES = (
     *(f"spin {way} {corner}" for way in ("left", "right") for corner in range(1, 5)),
 )
 ROWS = len(NAMES)
-_FRICTION, _PRESSURE, _SPIN = 1, 5, 9
+_FRICTION, PRESSURE, SPIN = 1, 5, 9
 _X, _Y, _NORMAL, _ROLL, _PITCH, _YAW = range(6)
 """The entries of a wrench in its sole's frame."""
 _LEAST_SUPPORT = 0.002  # m
@@ -57,14 +57,14 @@ def fill_cone(support: Record, friction_ratio: float, cone: Array) -> None:
     for row in range(ROWS):
         for i in range(6):
             cone[row, i] = 0.0
-        cone[row, _NORMAL] = -1.0 if row < _FRICTION or _PRESSURE <= row < _SPIN else -friction
+        cone[row, _NORMAL] = -1.0 if row < _FRICTION or PRESSURE <= row < SPIN else -friction
     for nth in range(4):
         axis, sign = nth % 2, 1.0 - 2.0 * (nth // 2)
         cone[_FRICTION + nth, _X + axis] = sign
-        cone[_PRESSURE + nth, _ROLL + axis] = -sign / length if axis else sign / width
+        cone[PRESSURE + nth, _ROLL + axis] = -sign / length if axis else sign / width
     for nth in range(8):
         way, along, across = 1.0 - 2.0 * (nth // 4), 1.0 - 2.0 * (nth // 2 % 2), 1.0 - 2.0 * (nth % 2)
-        row, scale = cone[_SPIN + nth], 1.0 / (length + width)
+        row, scale = cone[SPIN + nth], 1.0 / (length + width)
         row[_X], row[_ROLL] = scale * along * width, scale * along * way * friction
         row[_Y], row[_PITCH] = scale * across * length, scale * across * way * friction
         row[_YAW] = scale * way

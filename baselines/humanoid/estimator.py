@@ -41,7 +41,7 @@ ESTIMATE = record(
 ESTIMATOR = record(period=float, load_time=float, push_time=float, holding=(JOINTS,))
 """The seconds between ticks, those over which each estimate settles, and the actions before the first."""
 
-_MEAN_LAG = 1 / (PHYSICS_HZ * math.expm1(1 / (PHYSICS_HZ * MOTOR_LAG)))
+MEAN_LAG = 1 / (PHYSICS_HZ * math.expm1(1 / (PHYSICS_HZ * MOTOR_LAG)))
 """s by which a motor is behind on average. A physics step has the torque of its end, so this is less than its lag."""
 _FIRST_TIME = 0.02
 """s: the weight of the first guess, which is no load."""
@@ -49,6 +49,13 @@ _LIGHTEST, _HEAVIEST = -0.5, 3.0
 """Of the load, as shares of the base's mass. A robot that is lighter than the model has a negative load."""
 _FARTHEST = 0.5
 """m: the offset at which a load of the base's mass has the greatest moment that is believed."""
+
+
+@kernel
+def through_lag(period: float) -> tuple[float, float]:
+    """The shares of a motor's distance from its command that are left: on average over a tick, and at its end."""
+    kept = math.exp(-period / MOTOR_LAG)
+    return (1.0 - kept) * MEAN_LAG / period, kept
 
 
 @kernel
@@ -96,11 +103,11 @@ def _find_unbalanced(
             change += dynamics.mass_matrix[freedom, other] * (observation[QPOS + other] - estimate.velocities[other])
         unbalanced[freedom] = change / period + dynamics.bias[freedom]
 
-    kept = math.exp(-period / MOTOR_LAG)
+    mean_share, last_share = through_lag(period)
     for joint in range(JOINTS):
         lagging = estimate.activations[joint] - action[joint]
-        mean_action = action[joint] + lagging * (1.0 - kept) * _MEAN_LAG / period
-        estimate.activations[joint] = action[joint] + kept * lagging
+        mean_action = action[joint] + mean_share * lagging
+        estimate.activations[joint] = action[joint] + last_share * lagging
         torque = unbalanced[BASE_FREEDOMS + joint] - mean_action * nominal.torque_limits[joint]
         for freedom in range(BASE_FREEDOMS):
             unbalanced[freedom] += work.following[joint, freedom] * torque

@@ -34,6 +34,7 @@ So a cost on μ asks only faintly for the planned sharing of the load, and leave
 WORK = record(
     dynamics=DYNAMICS,
     wanted=(3, OUTPUTS),  # the plan's values, rates and accelerations
+    held=(2, 6),  # the angular acceleration of each sole that is on the ground, and then that of its centre
     leg_axes=(LEG_JOINTS, LEG_JOINTS),
     leg_inverses=(2, LEG_JOINTS, LEG_JOINTS),  # from a foot's motion to its leg's rates
     following=(JOINTS, BASE_FREEDOMS),  # the joints' rates for each of the base's, with the feet still
@@ -106,13 +107,16 @@ def find_accelerations(work: Record, swing: int, gravity: float, feedback: Array
 
 @kernel
 def _move_foot(work: Record, leg: int, is_swinging: bool) -> None:
-    """Add the leg's q̈ that gives its sole's acceleration, or none, while the base's q̈ is zero."""
+    """Add the leg's q̈ that gives its sole's acceleration, while the base's q̈ is zero."""
     dynamics, motion = work.dynamics, work.spare
     centre = row_of(dynamics.pose.sole_centres, leg)
     clear(motion)
     if is_swinging:
         for i in range(6):
             add_scaled(motion, i, 1.0, work.swing, i)
+    else:
+        for i in range(6):
+            motion[i, DRIFT] = work.held[leg, i]
     add_drift(motion, 0, minus(ZERO, spatial_at(dynamics.drifts, foot_of(leg))[0]))
     add_drift(motion, 3, minus(ZERO, point_drift(dynamics, foot_of(leg), centre)))
     add_cross(motion, 3, centre, motion, 0)

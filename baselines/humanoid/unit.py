@@ -4,6 +4,7 @@ from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.filter import FilterLoop
 from surefoot.baselines.humanoid.features import HumanoidFeatures
 from surefoot.baselines.humanoid.model import AdaptiveHumanoidModel, HumanoidModel
+from surefoot.baselines.humanoid.mpc.policy import HumanoidMpc
 from surefoot.baselines.registry import StepClock, SystemUnit
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.humanoid.observation import STEP_TIME
@@ -17,5 +18,11 @@ def _refuse_filter(context: EnvContext, overrides: object) -> FilterLoop:
 
 
 UNIT = SystemUnit(
-    HumanoidModel, AdaptiveHumanoidModel, HumanoidFeatures, StepClock(STEP_TIME), clock=STEP_TIME, filter=_refuse_filter
+    HumanoidModel,
+    AdaptiveHumanoidModel,
+    HumanoidFeatures,
+    StepClock(STEP_TIME),
+    HumanoidMpc,
+    clock=STEP_TIME,
+    filter=_refuse_filter,
 )

@@ -7,6 +7,7 @@ from surefoot.envs.humanoid.settings import STEPS, HumanoidSettings
 from surefoot.evaluation.records import Row
 from surefoot.training.registry import SHARE, Axes, Axis, SystemUnit, linear, saturate
 from surefoot.training.systems.humanoid.coach import HumanoidCoach
+from surefoot.training.systems.humanoid.mpc_axes import MPC_AXES
 
 # The room to spare at which a margin earns its whole score.
 AMPLE_RATIO = 0.4
@@ -79,4 +80,4 @@ def _score(row: Row, settings: Settings) -> float:
     return float(row["success"] + min(max(progress, 0), 1) * (1 + 0.5 * safety))
 
 
-UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=HumanoidCoach())
+UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=HumanoidCoach(), own_axes={"mpc": MPC_AXES})

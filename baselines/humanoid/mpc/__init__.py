@@ -1,0 +1,1 @@
+"""The humanoid's model-predictive controller. docs/mpc.md describes its stages."""
