@@ -17,10 +17,10 @@ LEAST_TRAINING_SEEDS = 3
 
 
 def entries_in(folder: Path) -> list[Path]:
-    """The folder itself if it is an entry, or else those of its subfolders that are entries with a result."""
+    """The folder itself if it is an entry, or else those of its subfolders that are entries."""
     if (folder / ENTRY).exists():
         return [folder]
-    return sorted(path.parent for path in folder.glob(f"*/{ENTRY}") if (path.parent / RESULT).exists())
+    return sorted(path.parent for path in folder.glob(f"*/{ENTRY}"))
 
 
 def obstacle_to(scores: Scores) -> str | None:

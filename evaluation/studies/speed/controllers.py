@@ -30,7 +30,7 @@ KEYWORDS: dict[str, Any] = {**TASKS[TASK].keywords, "control_hz": 1000}
 TICKS = 1500
 PLAIN_TICKS = 300
 CALLS = 20_000
-PREDICTIVE_TASKS = ("BipedGauntlet-v0", "SpringCartHard-v0")
+PREDICTIVE_TASKS = ("BipedGauntlet-v0", "HumanoidGauntlet-v0", "SpringCartHard-v0")
 PREDICTIVE_SECONDS = 40
 SHIELDED_TASKS, SHIELDED_EPISODES = ("BipedStonesLoad-v0", "SpringCartRandom-v0"), 8
 

@@ -8,10 +8,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from surefoot.evaluation.studies.challenge.scores import OFFICIAL_SEEDS
 from surefoot.evaluation.studies.speed.timing import Pair, seconds, side_by_side
 
 POLICY = "ppo-lagrangian-generalist"
 """A small network, which runs in batches. Little but the physics hides the harness."""
+EPISODES = len(OFFICIAL_SEEDS)
 ROUNDS = {"cart": 5, "biped": 1}
 """An official run takes seconds on the cart, and minutes on the biped."""
 
@@ -30,6 +32,7 @@ def _challenge(out: Path, *arguments: object) -> float:
 
 def own_process() -> Iterator[Pair]:
     """Official runs, as whole commands."""
+    episodes = f"--episodes={EPISODES}"
     for system, rounds in ROUNDS.items():
         with tempfile.TemporaryDirectory() as name:
             entry, result = Path(name, "entry"), Path(name, "result")
@@ -37,8 +40,8 @@ def own_process() -> Iterator[Pair]:
             (entry / "entry.toml").write_text(f'name = "It"\nsystem = "{system}"\npolicy = "{POLICY}"\n', "utf-8")
             _challenge(result, "--entry", entry, "--episodes=1")
             in_process, official, verifying = side_by_side(
-                functools.partial(_challenge, result, "--policy", POLICY, "--system", system),
-                functools.partial(_challenge, result, "--entry", entry),
+                functools.partial(_challenge, result, "--policy", POLICY, "--system", system, episodes),
+                functools.partial(_challenge, result, "--entry", entry, episodes),
                 functools.partial(_command, "verify", entry, result),
                 rounds=rounds,
                 warm_ups=0,

@@ -7,7 +7,7 @@ from helpers import make, state_of
 
 import surefoot
 from surefoot.cli import main
-from surefoot.evaluation.studies.speed import controllers, environments, humanoid, own_policies, run, scale
+from surefoot.evaluation.studies.speed import controllers, entries, environments, humanoid, own_policies, run, scale
 from surefoot.evaluation.studies.speed.plain_controller import PlainController
 from surefoot.evaluation.studies.speed.timing import Pair
 
@@ -50,19 +50,21 @@ def test_a_short_run_gives_every_row_or_says_why_not(monkeypatch, capsys, tmp_pa
         environments: ("STEPS", "BATCH", "BATCH_STEPS", "COURSE_TICKS", "TASK_STEPS"),
         scale: ("EPISODES", "BARE_SECONDS"),
         own_policies: ("EPISODES",),
+        entries: ("EPISODES",),
         humanoid: ("BATCH", "BATCH_STEPS", "CALLS"),
     }
     for module, names in small.items():
         for name in names:
             monkeypatch.setattr(module, name, 2)
     monkeypatch.setattr(scale, "ROUNDS", 1)
+    monkeypatch.setitem(entries.ROUNDS, "cart", 1)
     monkeypatch.setattr(controllers, "SHIELDED_EPISODES", 1)
     monkeypatch.setitem(sys.modules, "cbfpy", None)
     monkeypatch.setitem(sys.modules, "placo", None)
     assert main(["benchmark", "--speed", f"--out={tmp_path}"]) == 0
     assert "Not measured: safety filter. This needs cbfpy" in capsys.readouterr().err
     rows = [line.split(" | ") for line in (tmp_path / "tables" / "speed.md").read_text("utf-8").splitlines()[2:]]
-    assert len(rows) == 41
+    assert len(rows) == 43
     for _, ours, _, theirs, ratio, _ in rows:
         quotient = float(ours.replace(",", "")) / float(theirs.replace(",", ""))
         assert float(ratio.split()[0]) == pytest.approx(quotient if "cost" in ratio else 1 / quotient, rel=0.02)

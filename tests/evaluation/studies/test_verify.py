@@ -239,6 +239,13 @@ def test_the_leaderboard_refuses_an_unofficial_result_and_a_lone_training_seed(r
         read_board([folder])
 
 
+def test_an_entry_with_no_result_is_not_passed_over(tmp_path, capsys):
+    shutil.copytree(ENTRIES / "cart-zero", tmp_path / "unscored", ignore=shutil.ignore_patterns("result"))
+    assert main(["verify", str(tmp_path), "--workers=1"]) == 2 and "challenge.json" in capsys.readouterr().err
+    with pytest.raises(surefoot.InputError, match="unscored"):
+        read_board([tmp_path])
+
+
 def test_the_baselines_have_the_presets_and_weights_that_were_scored():
     """A shipped entry's own digest covers only its entry.toml. After scoring one again, note its policies' digests."""
     scored = json.loads(Path(__file__).with_name("scored_policies.json").read_bytes())
