@@ -204,7 +204,6 @@ def _watch_the_end(episode: Record) -> None:
         episode.has_arrived |= episode.state[0] - episode.start_x >= episode.goal_distance
         holds = True
     episode.hold_time = episode.hold_time + episode.timestep if holds and episode.has_arrived else 0.0
-    reward.pay_for_holding(episode)
 
     is_in_time = episode.physics_steps < episode.step_limit or (episode.has_arrived and not episode.on_stones)
     if episode.hold_time > FINAL_HOLD + 1e-9:

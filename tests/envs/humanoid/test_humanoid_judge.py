@@ -92,6 +92,21 @@ def test_the_reward_pays_for_walking_and_not_for_standing_or_falling():
     assert walking > 6 > 0 > max(standing, falling)
 
 
+def test_a_step_that_ends_in_a_fall_earns_nothing():
+    env = make("HumanoidStones-v0", control_hz=500, steps=3)
+    walker = surefoot.make_baseline(WALKER, env)
+    infos = [step[4] for step in play(env, lambda now: walker(now) * (now[seen.REMAINING] == 3))]
+    paid = sum(info["reward_step"] for info in infos)
+    assert infos[-1]["steps"] == 1 and paid > 1 and infos[-1]["reward_crash"] == pytest.approx(-1 - paid)
+
+
+def test_the_last_stand_earns_the_same_however_long_it_takes_to_settle():
+    for hurry in ({}, {"double_support": 0.4}):
+        env = make("HumanoidStones-v0", control_hz=500, steps=2, max_episode_steps=3000)
+        earned = [step[4]["reward_finish"] for step in play(env, surefoot.make_baseline(WALKER, env, **hurry))]
+        assert sum(earned) == pytest.approx(8 + 5) and sum(earned[:-1]) > 4
+
+
 def test_a_hop_is_caught():
     env = make("HumanoidStones-v0", control_hz=500, initial_state=starting_with(rising=0.5))
     assert last_info(env, stiffly)["outcome"] == "normal_force"

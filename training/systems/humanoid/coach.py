@@ -11,13 +11,11 @@ from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario, Settings
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.episode import CONSTRAINTS, MAX_FRICTION_RATIO
+from surefoot.envs.humanoid.reward import STEP
 from surefoot.envs.humanoid.scenario import HumanoidScenario
-from surefoot.envs.humanoid.skeleton import QPOS
 from surefoot.training.coach import Coach, closeness
 from surefoot.training.systems.walker import load_at, push_at
 
-STANDING = 0.02  # for each control step at rest on the last stones
-STILL = 0.2  # m/s of the pelvis, at which standing earns a third of that
 LATE, VERY_LATE = 1.0, 2.0  # s since the last touchdown
 _MARGINS = {
     "normal_force": (60.0, 0.02),
@@ -31,14 +29,14 @@ _MARGINS = {
 }
 """For each constraint: the room to spare from which it is free, in its own unit, and its weight."""
 _ROOMS, _WEIGHTS = np.transpose([_MARGINS[name] for name in CONSTRAINTS])
-_PAID = ("reward_progress", "reward_reach", "reward_step", "reward_posture", "reward_effort")
+_PAID = ("reward_progress", "reward_reach", "reward_step", "reward_posture", "reward_effort", "reward_finish")
 _OFFSETS_ACROSS, _PUSHES = [1, 3], (4, 6)
 """Among the hidden numbers: those along the pelvis's y, and the x of those along the world's axes."""
 _YAW = seen.STONES + STANCE * seen.STONE_SIZE + seen.YAW
 
 
 class HumanoidCoach(Coach):
-    """Pays the task's own reward, and for standing at the end. Putting off a step counts as a near miss."""
+    """Pays the task's own reward, in units of one good step. Putting off a step counts as a near miss."""
 
     options = {  # noqa: RUF012
         "history": 2,
@@ -91,11 +89,7 @@ class HumanoidCoach(Coach):
         return turned
 
     def reward(self, info: Mapping[str, Array]) -> Array:
-        observations = info["observation"]
-        has_arrived = observations[..., seen.REMAINING] == 0
-        stands = has_arrived & observations[..., seen.TOUCHES : seen.TOUCHES + 2].all(axis=-1)
-        stillness = np.exp(-np.square(observations[..., QPOS : QPOS + 3] / STILL).sum(axis=-1))
-        return np.sum([info[term] for term in _PAID], axis=0) + STANDING * stands * stillness
+        return np.sum([info[term] for term in _PAID], axis=0) / STEP
 
     def nearness(self, info: Mapping[str, Array], truths: Array) -> Array:
         values, observations = info["constraint_values"], info["observation"]

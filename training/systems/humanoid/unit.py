@@ -17,6 +17,8 @@ AMPLE_SPEED = 0.6  # m/s
 AMPLE_ANGLE = 0.05  # rad
 MANY_INFEASIBLE = 50  # ticks
 
+SHORT_COURSE = 6  # steps
+
 _AXES: dict[str, Axes] = {
     "epsilon": [Axis(0.015, 0.4)] * 5,
     "kd": Axis(0.5, 4),
@@ -51,13 +53,19 @@ _AXES: dict[str, Axes] = {
 
 
 def _recipe(algo: str, settings: Settings) -> JsonObject:
-    """Most of the learning is on the coarse plant, which is the quicker. Walking is learned first on flat ground."""
+    """Most of the learning is on the coarse plant, which is the quicker.
+
+    Walking is learned first on flat ground. A short course then gives more practice at stopping.
+    """
     assert isinstance(settings, HumanoidSettings)
     if algo == "ppo-residual":
         return {"baseline": "cbf-clf-qp-c", "first_noise": 0.1}
     coarse: JsonObject = {"contact": "coarse"}
     flat = coarse | dict.fromkeys((*settings.stone_defaults, "stones")) | {"steps": STEPS, "stone_error": 0}
-    stages = [(0.2, flat), (0.6, coarse)] if settings.has_stones and not settings.dial else [(0.8, coarse)]
+    stages = [(0.8, coarse)]
+    if settings.has_stones and not settings.dial:
+        short = coarse if settings.stones is not None else coarse | {"steps": min(settings.steps, SHORT_COURSE)}
+        stages = [(0.2, flat), (0.65, short)]
     shared: JsonObject = {"width": 128, "curriculum": stages}
     if algo == "sac":
         return shared | {"envs": 16, "batch_size": 256}
