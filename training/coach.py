@@ -1,7 +1,7 @@
 """What the training of a generalist needs to know of a system."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +9,22 @@ import numpy as np
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario, Settings
+
+
+class Teacher(abc.ABC):
+    """A controller that a learner imitates. Rows are slots, and it speaks in the network's outputs."""
+
+    @abc.abstractmethod
+    def begin(self, index: int) -> None:
+        """Forget a slot's last episode."""
+
+    @abc.abstractmethod
+    def advise(self, observations: Array, ids: Array) -> Array:
+        """What it would do in the slots `ids`."""
+
+    @abc.abstractmethod
+    def witness(self, observations: Array, ids: Array, outputs: Array) -> None:
+        """Be told what was done there."""
 
 
 class Coach(abc.ABC):
@@ -21,6 +37,8 @@ class Coach(abc.ABC):
     """The shipped settings of the recipe."""
     info_keys: ClassVar[tuple[str, ...]]
     """Those that it reads."""
+    teacher: ClassVar[Callable[[int, float], Teacher] | None] = None
+    """Makes one for a number of slots and a control rate, if the system has any."""
 
     def easing(self, settings: Settings, warmth: float, early: bool) -> JsonObject:
         """Keywords that make a task easier while `warmth` rises from 0 to 1, and quicker while it is `early`."""

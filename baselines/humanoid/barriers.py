@@ -3,13 +3,13 @@
 Those of the joints and the knees always apply. The rest are the swing foot's, and apply while it is in the air.
 """
 
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_drift, point_velocity, spatial_at
 from surefoot.baselines.humanoid.footholds import NEXT, STANCE, heading, stone_in
 from surefoot.baselines.humanoid.plan import smooth_progress
 from surefoot.baselines.humanoid.rows import DRIFT, add_along, add_scaled, clear, store
 from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.spatial import Vector, cross, inner, length, minus, plus, row_of, times, vector_at
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_drift, point_velocity, spatial_at
 from surefoot.envs.humanoid.skeleton import QPOS
 
 SWING_NAMES = ("feet apart", "far edge", "left edge", "near edge", "right edge", "clearance")

@@ -8,7 +8,6 @@ horizontal force to a push.
 
 import math
 
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS
 from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.spatial import (
     Vector,
@@ -24,6 +23,7 @@ from surefoot.envs.core.spatial import (
     vector_at,
 )
 from surefoot.envs.humanoid.convention import JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS
 from surefoot.envs.humanoid.model import MOTOR_LAG
 from surefoot.envs.humanoid.settings import PHYSICS_HZ
 from surefoot.envs.humanoid.skeleton import QPOS, QVEL

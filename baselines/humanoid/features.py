@@ -102,6 +102,12 @@ class HumanoidFeatures(Features):
         _fill_actions(observations, ids, self._views, outputs, not residual, actions)
         return actions
 
+    def outputs(self, observations: Array, ids: Array, actions: Array) -> Array:
+        """The reverse of `actions`, for an agent that is not residual. They may lie beyond ±1."""
+        outputs = np.zeros(actions.shape)
+        _fill_outputs(observations, ids, self._views, actions, outputs)
+        return outputs
+
 
 def _make_view(mjcf: str | None) -> Array:
     views, skeleton, stand = np.zeros(1, _VIEW), skeleton_of(mjcf)[0], stand_of(mjcf)
@@ -237,6 +243,17 @@ def _fill_actions(observations: Array, ids: Array, views: Array, outputs: Array,
             if sprung:
                 action = _spring_action(observation, view, nth) + view.authority[nth] * action
             actions[index, joint] = sign * min(max(action, -1.0), 1.0)
+
+
+@kernel
+def _fill_outputs(observations: Array, ids: Array, views: Array, actions: Array, outputs: Array) -> None:
+    view = views[0]
+    for index in ids:
+        observation = observations[index]
+        for nth in range(JOINTS):
+            joint, sign = _joint_of(view, observation[seen.STANCE], nth)
+            beyond_spring = sign * actions[index, joint] - _spring_action(observation, view, nth)
+            outputs[index, nth] = beyond_spring / view.authority[nth]
 
 
 @kernel

@@ -4,7 +4,6 @@ All are rows, affine in μ. On one foot, the twelve outputs decide the twelve to
 stand for the trailing foot's wrench instead, so that μ still decides them all.
 """
 
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, DYNAMICS, foot_of, point_drift, spatial_at
 from surefoot.baselines.humanoid.plan import CENTRE, OUTPUTS, SWING_PLACE
 from surefoot.baselines.humanoid.rows import DRIFT, ROW, add_along, add_cross, add_drift, add_scaled, clear
 from surefoot.envs.core.jit import Array, Record, kernel, record
@@ -23,6 +22,7 @@ from surefoot.envs.core.spatial import (
 )
 from surefoot.envs.core.vectors import invert
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, DYNAMICS, foot_of, point_drift, spatial_at
 from surefoot.envs.humanoid.skeleton import QVEL
 
 SHARING_FORCE, SHARING_ARM = 100.0, 0.1

@@ -3,7 +3,6 @@
 from surefoot.baselines.humanoid import contact
 from surefoot.baselines.humanoid.attitude import angle_rates, angles_of, gimbal_axes, spin_drift
 from surefoot.baselines.humanoid.barriers import SHAPE, fill_barriers
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, find_dynamics, foot_of, point_velocity, spatial_at
 from surefoot.baselines.humanoid.estimator import ESTIMATE, ESTIMATOR, add_load, load_point, update_estimate
 from surefoot.baselines.humanoid.inverse_dynamics import (
     WORK,
@@ -29,6 +28,7 @@ from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.spatial import ZERO, Matrix, Vector, column, matrix_of, minus, row_of, vector_at, wrapped
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, find_dynamics, foot_of, point_velocity, spatial_at
 from surefoot.envs.humanoid.skeleton import SKELETON
 
 MEMORY = record(plan=PLAN, estimate=ESTIMATE)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from surefoot.baselines.humanoid import contact
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, find_dynamics, foot_of, point_drift, spatial_at
 from surefoot.baselines.qp.table import Mechanics
 from surefoot.envs.core.jit import Array, kernel
 from surefoot.envs.core.spatial import cross, matrix_of, plus, put_at, rotate_back, row_of
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, find_dynamics, foot_of, point_drift, spatial_at
 from surefoot.envs.humanoid.skeleton import QPOS, QVEL, find_pose
 
 

@@ -116,7 +116,7 @@ def deadlines() -> Figure:
     """The slowest calls of each controller, as a share of the time between its actions."""
     rows = [row for row in rows_of("tables/speed.md", "timings") if "percentile" in row[0]]
     names = [re.sub(r"one predict of |the |'s work for one action", "", row[0]).replace(", ", ",\n") for row in rows]
-    sheet, ((panel,),) = plots.make_figure(1, 1, 3.2, width=7.5)
+    sheet, ((panel,),) = plots.make_figure(1, 1, 4.2, width=7.5)
     panel.barh(names, [100 * float(row[-1].split()[0]) for row in rows], 0.65, color=plots.colour(0))
     panel.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xlabel="time for a slow action, % of the time allowed")
     panel.grid(axis="y", visible=False)

@@ -52,7 +52,7 @@ def judge(on_older: bool, edited: float = 0, memorised: float = 0, noise: float 
     tasks, rejected, claims = np.arange(len(first))[:, None], 0, []
     draws = FALSE_DRAWS if edited or memorised else HONEST_DRAWS
     for _ in range(draws):
-        official, fresh = np.split(rng.permutation(POOL)[: len(OFFICIAL_SEEDS) + fresh_count], [len(OFFICIAL_SEEDS)])
+        official, others = np.split(rng.permutation(POOL), [len(OFFICIAL_SEEDS)])
         claimed, again = first[:, official], second[:, official]
         is_false = rng.random(claimed.shape) < (edited + memorised) / (1 - first.mean())
         claimed = claimed | is_false
@@ -61,12 +61,13 @@ def judge(on_older: bool, edited: float = 0, memorised: float = 0, noise: float 
 
         sample = rng.random(claimed.shape).argsort(axis=1)[:, :replayed_count]
         replays = evidence.Replays.of(claimed[tasks, sample], again[tasks, sample])
-        on_fresh_seeds = evidence.chance_of_so_few_wins(
-            evidence.Seeds(difficulties[official], claimed.sum(axis=0)),
-            evidence.Seeds(difficulties[fresh], second[:, fresh].sum(axis=0)),
-            rng,
+        own = evidence.Seeds(difficulties[official], claimed.sum(axis=0))
+        chances = (
+            evidence.chance_of_so_few_wins(own, evidence.Seeds(difficulties[fresh], second[:, fresh].sum(axis=0)), rng)
+            for fresh in (others[:fresh_count], others[fresh_count : 2 * fresh_count])
         )
-        rejected += min(replays.chance, on_fresh_seeds) <= evidence.LEVEL
+        does_badly = next(chances) <= evidence.LEVEL and next(chances) <= evidence.SECOND_LEVEL
+        rejected += replays.chance <= evidence.LEVEL or does_badly
         claims.append(claimed.mean())
     differing = float((first != second).mean())
     return {

@@ -127,6 +127,20 @@ def rotation_about(axis: Vector, angle: float) -> Matrix:
 
 
 @kernel
+def nearest_points(start: Vector, end: Vector, other_start: Vector, other_end: Vector) -> tuple[Vector, Vector]:
+    """On two segments. Where they are about parallel, those are near the middle."""
+    along, other_along, apart = minus(end, start), minus(other_end, other_start), minus(start, other_start)
+    size, other_size = max(inner(along, along), 1e-12), max(inner(other_along, other_along), 1e-12)
+    overlap = inner(along, other_along)
+    softening = 1e-3 * size * other_size
+    crossing = overlap * inner(other_along, apart) - other_size * inner(along, apart) + softening / 2
+    share = min(max(crossing / (size * other_size - overlap**2 + softening), 0.0), 1.0)
+    other_share = min(max((overlap * share + inner(other_along, apart)) / other_size, 0.0), 1.0)
+    share = min(max((overlap * other_share - inner(along, apart)) / size, 0.0), 1.0)
+    return plus(start, times(share, along)), plus(other_start, times(other_share, other_along))
+
+
+@kernel
 def wrapped(angle: float) -> float:
     """The same direction, within ±π."""
     return (angle + math.pi) % (2.0 * math.pi) - math.pi

@@ -8,6 +8,7 @@ import numpy as np
 
 from surefoot.envs.core.jit import Array
 from surefoot.envs.humanoid import judge, observation
+from surefoot.envs.humanoid.coarse.plant import CoarsePlant
 from surefoot.envs.humanoid.convention import JOINTS
 from surefoot.envs.humanoid.course import START_BLOCKS
 from surefoot.envs.humanoid.episode import EPISODE, OUTCOMES, REWARD_TERMS
@@ -62,6 +63,8 @@ class HumanoidSimulation(WalkerSimulation):
         self._crate = nominal.geom("carried_load").id
         self._robots = np.zeros(1, observation.ROBOT)
         self._robots["skeleton"] = skeleton_of(settings.mjcf)
+        is_coarse = settings.contact == "coarse"
+        self._coarse = CoarsePlant(self.plant, skeleton_of(settings.mjcf), size) if is_coarse else None
 
     def nominal_model(self) -> mujoco.MjModel:
         return humanoid_model(block_count(self.settings, START_BLOCKS), self.settings.mjcf)
@@ -82,6 +85,8 @@ class HumanoidSimulation(WalkerSimulation):
         # The motors have been holding it up, and go on doing so until the first action reaches them.
         holding = stand_of(settings.mjcf).actions
         episode["activations"] = self.delay_lines[index] = plant.batch.act[index] = holding
+        if self._coarse:
+            self._coarse.begin(index)
         judge.begin(self.episodes, index, self._robots, self.terrain.courses, self.observations)
 
     def _carry(self, index: int, load: float, offset: Sequence[float]) -> None:
@@ -91,6 +96,8 @@ class HumanoidSimulation(WalkerSimulation):
         masses[self._load] = load
         inertias[self._load] = inertias[_BASE] * load / masses[_BASE] if masses[_BASE] else 0
         plant.field("body_pos", index)[self._load] = nominal.body_pos[self._load] + [*offset, 0]
+        if self._coarse:
+            self._coarse.weigh(index, self._load, np.array([*offset, 0]))
 
         length, width = np.multiply(_CRATE, self._robots["skeleton"]["size"][0])
         plant.field("geom_size", index)[self._crate] = (
@@ -101,10 +108,12 @@ class HumanoidSimulation(WalkerSimulation):
         plant.field("geom_group", index)[self._crate] = 0 if load else nominal.geom_group[self._crate]
 
     def _run_and_judge(self, ids: Array, opens: bool, closes: bool) -> None:
-        plant = self.plant
-        plant.advance(ids)
+        plant, courses = self.plant, self.terrain.courses
+        if self._coarse:
+            self._coarse.advance(self.episodes, ids, courses, self._push_column)
+        else:
+            plant.advance(ids)
         recorded = plant.control, self._push_column, plant.states, plant.sensors
-        courses = self.terrain.courses
         judge.judge_control_step(self.episodes, ids, self._robots, courses, *recorded, self.observations, opens, closes)
 
     def metrics(self, index: int) -> dict[str, float]:

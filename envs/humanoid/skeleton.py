@@ -65,11 +65,8 @@ def skeleton_of(mjcf: str | None) -> Array:
     parents = [joint if joint % LEG_JOINTS else 0 for joint in range(JOINTS)]
     skeleton["axes"] = data.xaxis[1:]
     skeleton["offsets"] = origins[1:] - origins[parents]
-    for link in range(LINKS):
-        mass, centre, inertia = _merged(model, data, links_of_bodies(model) == link)
-        skeleton["masses"][link] = mass
-        skeleton["centres"][link] = centre - origins[link]
-        skeleton["inertias"][link] = inertia
+    bodies = Bodies(model)
+    bodies.merge(model.body_mass, bodies.centres, model.body_inertia, skeleton)
 
     skeleton["armatures"] = model.dof_armature[6:]
     skeleton["dampings"] = model.dof_damping[6:]
@@ -92,19 +89,28 @@ def links_of_bodies(model: mujoco.MjModel) -> Array:
     return np.where(welds > 0, model.body_jntadr[welds] + model.body_jntnum[welds] - 1, -1)
 
 
-def _merged(model: mujoco.MjModel, data: mujoco.MjData, bodies: Array) -> tuple[float, Array, Array]:
-    """The mass, its centre and the inertia of some bodies together. A link may have none."""
-    masses = model.body_mass[bodies]
-    if not masses.sum():
-        return 0.0, np.zeros(3), np.zeros((3, 3))
-    centre = masses @ data.xipos[bodies] / masses.sum()
-    inertia = np.zeros((3, 3))
-    for body in np.flatnonzero(bodies):
-        axes = data.ximat[body].reshape(3, 3)
-        arm = data.xipos[body] - centre
-        inertia += axes * model.body_inertia[body] @ axes.T
-        inertia += model.body_mass[body] * (arm @ arm * np.eye(3) - np.outer(arm, arm))
-    return float(masses.sum()), centre, inertia
+class Bodies:
+    """A model's bodies as parts of its links.
+
+    Attributes:
+        centres: Of mass, each in its link's frame.
+    """
+
+    def __init__(self, model: mujoco.MjModel):
+        data, links = at_zero(model), links_of_bodies(model)
+        self.centres = data.xipos - data.xanchor[links]
+        self._axes = data.ximat.reshape(-1, 3, 3).copy()
+        self._links = links
+        self._members = (np.arange(LINKS)[:, None] == links).astype(float)
+
+    def merge(self, masses: Array, centres: Array, inertias: Array, skeleton: Record) -> None:
+        """Fill each link's mass, centre and inertia from those of the bodies. A link may have no mass."""
+        skeleton["masses"] = self._members @ masses
+        skeleton["centres"] = self._members * masses @ centres / np.maximum(skeleton["masses"], 1e-300)[:, None]
+        arms = centres - skeleton["centres"][self._links]
+        apart = np.square(arms).sum(axis=1)[:, None, None] * np.eye(3) - arms[:, :, None] * arms[:, None]
+        own = self._axes * inertias[:, None] @ self._axes.transpose(0, 2, 1)
+        skeleton["inertias"] = (self._members @ (own + masses[:, None, None] * apart).reshape(-1, 9)).reshape(-1, 3, 3)
 
 
 @kernel

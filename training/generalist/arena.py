@@ -64,6 +64,14 @@ class Arena:
         """Each slot's last finished episode. There are none until all have one, because failures finish first."""
         return list(self._latest[task].values()) if len(self._latest[task]) == self._size else []
 
+    def observations(self) -> Array:
+        """The environments' own, for every slot."""
+        return np.concatenate([batch.observations for batch in self._batches])
+
+    def ended(self) -> Array:
+        """Which slots hold an episode that is over. The next step only begins another there."""
+        return self._gather("ended")
+
     def can_take(self, keywords: Mapping[str, JsonObject]) -> bool:
         """Whether they are the ones that it was made with. A keyword can be changed, but not unset."""
         return all(set(own) == self._keyword_names[task] for task, own in keywords.items())
@@ -79,7 +87,7 @@ class Arena:
         rows, infos = [], []
         for _ in range(steps):
             outputs = act(inputs[-1])
-            restarted = self._gather("ended")
+            restarted = self.ended()
             for task, own in zip(self.envs, np.split(outputs, len(self.envs)), strict=True):
                 self._step(task, own)
             info = self._info()
@@ -90,7 +98,7 @@ class Arena:
             truths.append(self._truths)
             infos.append(info)
             crashed = np.concatenate([batch.episodes["crashed"] for batch in self._batches])
-            rows.append((outputs, crashed, self._gather("ended"), restarted))
+            rows.append((outputs, crashed, self.ended(), restarted))
         outputs, *flags = map(np.stack, zip(*rows, strict=True))
         info = {key: np.stack([each[key] for each in infos]) for key in infos[0]}
         return Rollout(np.stack(inputs), np.stack(truths), outputs, info, *flags)
@@ -111,10 +119,7 @@ class Arena:
         each_task = [batch.simulation.info() for batch in self._batches]
         keys = (*self._coach.info_keys, "constraint_violation", "time")
         info = {key: np.concatenate([info[key] for info in each_task]) for key in keys}
-        return info | {"observation": self._observations()}
-
-    def _observations(self) -> Array:
-        return np.concatenate([batch.observations for batch in self._batches])
+        return info | {"observation": self.observations()}
 
     def _reveal(self, times: Array) -> Array:
         for slot in np.flatnonzero(self._hidden_until <= times).tolist():
@@ -122,7 +127,7 @@ class Arena:
             scenario = self._batches[nth].simulation.scenarios[index]
             self._hidden[slot], self._hidden_until[slot] = self._coach.truth(scenario, times[slot])
         soon = 1 - np.minimum(self._hidden_until - times, FORESIGHT) / FORESIGHT
-        hidden = self._coach.as_seen(self._hidden, self._observations())
+        hidden = self._coach.as_seen(self._hidden, self.observations())
         return np.column_stack([hidden, 2 * soon]).astype(np.float32)
 
     def close(self) -> None:

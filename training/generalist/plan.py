@@ -27,6 +27,8 @@ class GeneralistPlan:
             )
         self.coach, self.tasks = coach, challenge_tasks()[system]
         self.seed, self.recipe = integer(0, 2**31)("seed", seed), RECIPES[algo].parse(coach.options | dict(options))
+        if self.recipe.imitation and coach.teacher is None:
+            raise InputError(f"imitation must be 0 for the {system}, which has no teacher.")
         self.about: JsonObject = as_stored(
             {
                 "algo": algo,

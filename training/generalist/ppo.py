@@ -25,6 +25,10 @@ UNITS = np.array([2.0, 0.25], np.float32)
 """The reward and the risk for which the critic's outputs are 1."""
 RATE_STEP = 1.15
 """The factor by which the actor's learning rate moves toward the one that gives the wanted divergence."""
+USUAL_ERROR = 0.02
+"""Of an output in imitation. Greater errors count only in proportion, since a falling teacher gives wild advice."""
+RATE_AFTER_IMITATION = 0.005
+"""As a share of the usual one."""
 
 
 def advantages(gains: Array, survival: Array, values: Array, ended: Array, discount: float, trace: float) -> Array:
@@ -50,6 +54,15 @@ def _network(inputs: int, outputs: int, recipe: GeneralistRecipe) -> nn.Sequenti
     return nn.Sequential(*layers, last)
 
 
+def _output(network: nn.Sequential, inputs: torch.Tensor, precision: str) -> torch.Tensor:
+    """The last layer is always in float32, because the exploration noise is finer than bfloat16."""
+    *hidden, last = network
+    with torch.autocast("cpu", torch.bfloat16, enabled=precision == "bfloat16"):
+        for layer in hidden:
+            inputs = layer(inputs)
+    return last(inputs.float())
+
+
 class Learner(nn.Module):
     """An actor with Gaussian exploration, a critic, and their optimiser. It draws from torch's own generator.
 
@@ -73,15 +86,33 @@ class Learner(nn.Module):
     @torch.no_grad()
     def act(self, inputs: Array) -> Array:
         """Outputs with exploration noise. The next call of `learn` must be on the rollout of these calls."""
-        self._means.append(mean := self.actor(torch.from_numpy(inputs)))
+        mean = _output(self.actor, torch.from_numpy(inputs), self._recipe.precision)
+        self._means.append(mean)
         return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
+
+    @torch.no_grad()
+    def act_with(self, inputs: Array, advice: Array, share: float) -> Array:
+        """The same with that share of a teacher's advice in place of its own mean. `learn` has no use for them."""
+        mean = _output(self.actor, torch.from_numpy(inputs), self._recipe.precision)
+        mean = mean.lerp(torch.from_numpy(advice), share)
+        return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
+
+    def imitate(self, inputs: torch.Tensor, advice: torch.Tensor) -> None:
+        """One gradient step toward the advice. It leaves the actor's rate low, since the critic knows nothing yet."""
+        acting = self._optimizer.param_groups[0]
+        acting["lr"] = self._recipe.learning_rate
+        mean = _output(self.actor, inputs, self._recipe.precision)
+        self._optimizer.zero_grad()
+        nn.functional.smooth_l1_loss(mean, advice, beta=USUAL_ERROR).backward()
+        self._optimizer.step()
+        acting["lr"] *= RATE_AFTER_IMITATION
 
     def learn(self, rollout: Rollout, rewards: Array, hazards: Array, prices: Array, lesson: Lesson) -> None:
         """One update. `prices` has a price for each slot. Raises `InputError` if the weights diverge."""
         recipe, (acting, valuing) = self._recipe, self._optimizer.param_groups
         states = torch.from_numpy(np.concatenate([rollout.inputs, rollout.truths], axis=2))
         with torch.no_grad():
-            values = np.stack([self.critic(each).numpy() for each in states]) * UNITS
+            values = np.stack([_output(self.critic, each, recipe.precision).numpy() for each in states]) * UNITS
         gains = np.stack([rewards, hazards], axis=2)
         gained = advantages(gains, 1 - hazards, values, rollout.ended, recipe.discount, recipe.gae_lambda)
         worth, real = gained[..., 0] - prices * gained[..., 1], ~rollout.restarted
@@ -100,11 +131,12 @@ class Learner(nn.Module):
         for _ in range(recipe.epochs):
             for chosen in rows[torch.randperm(len(rows))].tensor_split(batches):
                 batch, valued = states.index_select(0, chosen), math.ceil(recipe.critic_share * len(chosen))
-                mean = self.actor(batch[:, :width])
+                mean = _output(self.actor, batch[:, :width], recipe.precision)
                 ratio = (self._log_density(mean, outputs[chosen]) - before[chosen]).clamp(max=3).exp()
                 loss = -torch.min(ratio * worths[chosen], ratio.clamp(1 - CLIP, 1 + CLIP) * worths[chosen]).mean()
                 loss += (mean.abs() - 1).relu().square().mean()  # beyond ±1, noise would no longer explore
-                loss += (self.critic(batch[:valued]) - targets[chosen[:valued]]).square().mean()
+                value = _output(self.critic, batch[:valued], recipe.precision)
+                loss += (value - targets[chosen[:valued]]).square().mean()
                 self._optimizer.zero_grad()
                 loss.backward()
                 self._optimizer.step()

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from surefoot.baselines.learned.memory import View
 from surefoot.baselines.learned.shipped import GENERALISTS
-from surefoot.envs.core.keywords import POSITIVE, Range, choice, flag, integer, keyword, number, uncertain
+from surefoot.envs.core.keywords import NON_NEGATIVE, POSITIVE, Range, choice, flag, integer, keyword, number, uncertain
 from surefoot.envs.core.settings import MAX_DIFFICULTY
 
 FIRST_PRICE = 1.0
 FIRST_SEVERITY = 0.01
+HELPED_SHARE = 0.7
+"""Of the imitation, over which the teacher hands over to the learner."""
 SLOWING_SHARE, LAST_PACE = 0.4, 0.1
 """Over that last share of the steps, the learning rates fall to this share of their first values."""
 
@@ -18,6 +20,9 @@ SLOWING_SHARE, LAST_PACE = 0.4, 0.1
 class Lesson(NamedTuple):
     """The settings for one stretch of training."""
 
+    imitates: bool
+    help: float
+    """The teacher's share of each action, while the learner imitates."""
     warmth: float
     """From 0 to 1, over the warm-up."""
     early: bool
@@ -51,12 +56,14 @@ class GeneralistRecipe(View):
         epochs: Passes over a rollout: 1 and 2.
         critic_share: The share of those samples that the critic learns from: 0.5 and 1.
         optimizer: `soap`, from pytorch-optimizer, which learns in fewer steps here; or `adam`.
+        precision: Of the hidden layers in training: `float32`. `bfloat16` is quicker only on a processor that has it.
         learning_rate: The critic's, and the actor's highest: 0.002. It falls to a tenth over the last 40% of the steps.
         target_kl: The divergence of an update that the actor's rate follows: 0.03. It falls in the same way.
         discount: 0.99 and 0.98.
         gae_lambda: 0.93.
         first_noise: The first ceiling on the standard deviation, which stays above half of its ceiling: 0.3 and 0.15.
         last_noise: What that ceiling falls to: 0.05 and 0.02.
+        imitation: The first steps, in which it imitates a teacher at the full difficulty. Only the humanoid has one.
         warm_up: Steps at difficulty 0: 1.2 and 0.1 million. The biped's stones narrow from 28 cm to 5 cm meanwhile.
         ramp: Steps after that, over which the next three options rise to their values: 5 and 0.5 million.
         difficulty: (0.7, 1.3) and (0.7, 1.5).
@@ -74,12 +81,14 @@ class GeneralistRecipe(View):
     epochs: int = keyword(2, integer(1))
     critic_share: float = keyword(1.0, number(0, 1, above=True))
     optimizer: str = keyword("soap", choice("soap", "adam"))
+    precision: str = keyword("float32", choice("float32", "bfloat16"))
     learning_rate: float = keyword(2e-3, POSITIVE)
     target_kl: float = keyword(0.03, POSITIVE)
     discount: float = keyword(0.99, number(0, 1))
     gae_lambda: float = keyword(0.93, number(0, 1))
     first_noise: float = keyword(0.3, POSITIVE)
     last_noise: float = keyword(0.05, POSITIVE)
+    imitation: float = keyword(0, NON_NEGATIVE)
     warm_up: float = keyword(1.2e6, POSITIVE)
     ramp: float = keyword(5e6, POSITIVE)
     difficulty: Range = keyword((0.7, MAX_DIFFICULTY), uncertain(number(0, MAX_DIFFICULTY)))
@@ -94,10 +103,13 @@ class GeneralistRecipe(View):
     def lesson(self, done: int, steps: int) -> Lesson:
         """After the warm-up, the difficulty, the severity and the price rise to their full values over the ramp."""
         progress, risen = done / steps, min(max((done - self.warm_up) / self.ramp, 0), 1)
+        hardness = 1 if self.imitation else risen
         return Lesson(
+            imitates=done < self.imitation,
+            help=max(1 - done / (HELPED_SHARE * self.imitation), 0) if self.imitation else 0,
             warmth=min(done / self.warm_up, 1),
             early=progress < self.quick_share,
-            difficulty=(risen * self.difficulty[0], risen * self.difficulty[1]),
+            difficulty=(hardness * self.difficulty[0], hardness * self.difficulty[1]),
             severity=FIRST_SEVERITY * (self.severity / FIRST_SEVERITY) ** risen,
             price=FIRST_PRICE * (self.price / FIRST_PRICE) ** risen,
             noise=self.first_noise * (self.last_noise / self.first_noise) ** progress,

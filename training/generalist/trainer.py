@@ -13,6 +13,7 @@ from surefoot.baselines.learned.network import Layer
 from surefoot.envs.core.errors import InputError
 from surefoot.evaluation.records import Row
 from surefoot.training.generalist.arena import Arena
+from surefoot.training.generalist.imitation import Imitation
 from surefoot.training.generalist.plan import GeneralistPlan
 from surefoot.training.generalist.ppo import Learner
 from surefoot.training.generalist.recipe import FIRST_PRICE, ConstrainedRecipe
@@ -32,6 +33,7 @@ class GeneralistTrainer(Trainer):
         self.steps_per_update = len(plan.tasks) * plan.recipe.envs * plan.recipe.rollout
         self._plan = plan
         self._arena: Arena | None = None
+        self._imitation: Imitation | None = None
 
     def learn(self, round_: Round) -> list[LearnerEnv]:
         self._lesson = self._plan.recipe.lesson(round_.done, round_.goal)
@@ -39,8 +41,13 @@ class GeneralistTrainer(Trainer):
         arena = self._prepare_arena(round_)
         for env in arena.envs.values():
             env.begin_round()
+        if not self._lesson.imitates:
+            self._imitation = None
         for _ in range(round_.updates):
-            self._update(arena)
+            if self._imitation:
+                self._imitation.update(self._learner, self._plan.recipe.rollout, self._lesson)
+            else:
+                self._update(arena)
         return list(arena.envs.values())
 
     def _prepare_arena(self, round_: Round) -> Arena:
@@ -56,6 +63,9 @@ class GeneralistTrainer(Trainer):
         torch.manual_seed(seed)
         if not round_.last:
             self._learner = Learner(self._arena.sizes, plan.recipe)
+        if self._lesson.imitates and plan.coach.teacher:
+            teacher = plan.coach.teacher(len(plan.tasks) * plan.recipe.envs, plan.about["control_hz"])
+            self._imitation = Imitation(self._arena, teacher)
         return self._arena
 
     def _next_prices(self, last: Row) -> dict[str, float]:

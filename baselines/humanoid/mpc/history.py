@@ -38,6 +38,15 @@ def remember(history: Record, command: Array, period: float) -> None:
 
 
 @kernel
+def amend(history: Record, changes: Array, period: float) -> None:
+    """Change the newest command's actions by so much."""
+    mean_share, last_share = through_lag(period)
+    for joint in range(JOINTS):
+        history.commands[history.newest, ACTIONS + joint] += (1.0 - mean_share) * changes[joint]
+        history.lagging[ACTIONS + joint] += (1.0 - last_share) * changes[joint]
+
+
+@kernel
 def recall(history: Record, age: float, entry: int) -> float:
     """An entry of the command of that many ticks before the newest, which need not be a whole number."""
     age = min(max(age, 0.0), TICKS - 2.0)

@@ -9,7 +9,6 @@ import numpy as np
 
 from surefoot.baselines.humanoid import contact
 from surefoot.baselines.humanoid.barriers import KNEE
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_drift, point_velocity, spatial_at
 from surefoot.baselines.humanoid.mpc.costs import keep_below, keep_between
 from surefoot.baselines.humanoid.mpc.ground import FORWARD, NORMAL, leg_of
 from surefoot.baselines.humanoid.mpc.soles import SOLE
@@ -26,6 +25,7 @@ from surefoot.envs.core.spatial import (
     length,
     matrix_of,
     minus,
+    nearest_points,
     plus,
     row_of,
     times,
@@ -33,6 +33,7 @@ from surefoot.envs.core.spatial import (
 )
 from surefoot.envs.core.vectors import dot
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_drift, point_velocity, spatial_at
 from surefoot.envs.humanoid.skeleton import QPOS
 
 _FORCE_ERROR, _TIPPING_ERROR, _SPIN_ERROR = 2.0, 0.08, 8.0  # N, N m and N
@@ -127,7 +128,7 @@ def keep_legs_apart(model: Record, rate: float, variables: Array) -> None:
         for right_part in range(3):
             left_link, left_start, left_end = _capsule(model, 0, left_part)
             right_link, right_start, right_end = _capsule(model, 1, right_part)
-            left, right = _nearest_points(left_start, left_end, right_start, right_end)
+            left, right = nearest_points(left_start, left_end, right_start, right_end)
             distance = max(length(minus(left, right)), 1e-6)
             gap = distance - (_RADII[left_part] + _RADII[right_part] + model.tuning.leg_gap) * model.nominal.size
             if gap < _NEAR:
@@ -154,19 +155,6 @@ def _capsule(model: Record, leg: int, part: int) -> tuple[int, Vector, Vector]:
     centre, sole = row_of(pose.sole_centres, leg), model.shape.sole
     half = times(sole[0] - sole[1] / 2, column(matrix_of(pose.sole_rotations[leg]), FORWARD))
     return foot_of(leg), minus(centre, half), plus(centre, half)
-
-
-@kernel
-def _nearest_points(start: Vector, end: Vector, other_start: Vector, other_end: Vector) -> tuple[Vector, Vector]:
-    """On two segments. Where they are about parallel, those are near the middle."""
-    along, other_along, apart = minus(end, start), minus(other_end, other_start), minus(start, other_start)
-    size, other_size, overlap = inner(along, along), inner(other_along, other_along), inner(along, other_along)
-    softening = 1e-3 * size * other_size
-    crossing = overlap * inner(other_along, apart) - other_size * inner(along, apart) + softening / 2
-    share = min(max(crossing / (size * other_size - overlap**2 + softening), 0.0), 1.0)
-    other_share = min(max((overlap * share + inner(other_along, apart)) / other_size, 0.0), 1.0)
-    share = min(max((overlap * other_share - inner(along, apart)) / size, 0.0), 1.0)
-    return plus(start, times(share, along)), plus(other_start, times(other_share, other_along))
 
 
 @kernel

@@ -6,7 +6,6 @@ the legs swing. Their swinging only sets the hips and c a little apart from the 
 """
 
 from surefoot.baselines.humanoid.attitude import angles_of
-from surefoot.baselines.humanoid.dynamics import spatial_at
 from surefoot.baselines.humanoid.estimator import load_point
 from surefoot.baselines.humanoid.mpc.plan import DURATIONS, LEAN, VARIABLES, at_knot, intervals_of
 from surefoot.baselines.humanoid.mpc.plant import MASS_SCALE, PUSH
@@ -25,6 +24,7 @@ from surefoot.envs.core.spatial import (
     vector_at,
 )
 from surefoot.envs.core.vectors import dot
+from surefoot.envs.humanoid.dynamics import spatial_at
 from surefoot.envs.humanoid.skeleton import QPOS
 
 AXES = 5

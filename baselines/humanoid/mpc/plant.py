@@ -8,7 +8,6 @@ should be no more than the sensors' noise. An extended Kalman filter finds the p
 import math
 
 from surefoot.baselines.core.kalman import add_multiple, belief_type, forget, observe
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, find_dynamics, parent_of, point_drift, spatial_at
 from surefoot.baselines.humanoid.estimator import load_point
 from surefoot.baselines.humanoid.inverse_dynamics import invert_legs
 from surefoot.baselines.humanoid.mpc.history import ACCELERATIONS, ACTIONS, LONGEST_DELAY, recall
@@ -31,6 +30,7 @@ from surefoot.envs.core.spatial import (
 from surefoot.envs.core.vectors import dot
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, find_dynamics, parent_of, point_drift, spatial_at
 from surefoot.envs.humanoid.skeleton import LINKS, QPOS, QVEL
 
 LOAD, MOMENT, PUSH, MASS_SCALE, STRENGTH, FRICTION, DELAY, PARAMETERS = 0, 1, 3, 5, 6, 7, 8, 9

@@ -6,7 +6,6 @@ import numpy as np
 
 from surefoot.baselines.core.context import EnvContext
 from surefoot.baselines.core.uses import CALLED
-from surefoot.baselines.humanoid.dynamics import find_dynamics
 from surefoot.baselines.humanoid.estimator import MEAN_LAG
 from surefoot.baselines.humanoid.inverse_dynamics import WORK, invert_legs
 from surefoot.baselines.humanoid.mpc import history, knot, limits, plant, state, swing
@@ -24,6 +23,7 @@ from surefoot.envs.core.keywords import Keywords
 from surefoot.envs.core.vectors import copy_into
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS
+from surefoot.envs.humanoid.dynamics import find_dynamics
 from surefoot.envs.humanoid.settings import PHYSICS_HZ, HumanoidSettings
 from surefoot.envs.humanoid.skeleton import SKELETON, skeleton_of
 from surefoot.envs.humanoid.start import stand_of
@@ -81,6 +81,10 @@ class HumanoidMpc(PredictivePolicy):
         _act(observations, ids, self.model, self.memories, self.actions)
         return self.actions
 
+    def overrule(self, actions: Array, ids: Array) -> None:
+        """Tell it that these actions were applied in place of its last, which would else look like a disturbance."""
+        _amend(actions - self.actions, ids, self.model, self.memories)
+
     def estimates(self) -> dict[str, Array]:
         believed = self.memories["plant"]["belief"]["mean"].copy()
         load = believed[:, plant.LOAD]
@@ -131,3 +135,9 @@ def _act(observations: Array, ids: Array, models: Array, memories: Array, action
         drive(memory, model)
         history.remember(memory.history, memory.command, model.period)
         copy_into(actions[index], memory.command)
+
+
+@kernel
+def _amend(changes: Array, ids: Array, models: Array, memories: Array) -> None:
+    for index in ids:
+        history.amend(memories[index].history, changes[index], models[0].period)

@@ -8,7 +8,6 @@ import math
 
 from surefoot.baselines.humanoid.barriers import KNEE
 from surefoot.baselines.humanoid.contact import SUPPORT, find_support
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_velocity, spatial_at
 from surefoot.baselines.humanoid.mpc.ground import FORWARD, LEFT, NORMAL, leg_of
 from surefoot.baselines.humanoid.mpc.state import FIRST_ANKLE
 from surefoot.envs.core.jit import Record, kernel, record
@@ -26,6 +25,7 @@ from surefoot.envs.core.spatial import (
     vector_at,
 )
 from surefoot.envs.humanoid.convention import LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_velocity, spatial_at
 from surefoot.envs.humanoid.skeleton import QPOS
 
 _FLAT, _ON_EDGE = 0.025, 0.07

@@ -5,7 +5,6 @@ Both take the robot to accelerate as the controller meant it to. That needs no m
 
 import math
 
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS
 from surefoot.baselines.humanoid.estimator import MEAN_LAG
 from surefoot.baselines.humanoid.footholds import STANCE, stone_in
 from surefoot.baselines.humanoid.mpc.history import ACCELERATIONS, recall
@@ -14,6 +13,7 @@ from surefoot.envs.core.spatial import ZERO, Vector, cross, inner, minus, plus, 
 from surefoot.envs.core.vectors import copy_into
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS
 from surefoot.envs.humanoid.skeleton import QPOS, QVEL, find_pose
 
 FIRST_ANKLE = 4

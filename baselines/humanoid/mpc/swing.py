@@ -10,13 +10,13 @@ import math
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
-from surefoot.baselines.humanoid.dynamics import foot_of, point_velocity
 from surefoot.baselines.humanoid.footholds import NEXT, STANCE, TRAILING, heading
 from surefoot.baselines.humanoid.mpc.costs import keep_below
 from surefoot.baselines.humanoid.mpc.ground import NORMAL, half_span, leg_of, top_at
 from surefoot.baselines.mpc.least_squares import begin_problem, problem_type, solve
 from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.spatial import Vector, column, inner, matrix_of, minus, put_at, row_of, vector_at
+from surefoot.envs.humanoid.dynamics import foot_of, point_velocity
 
 TILT, YAW, CHANNELS = 3, 5, 6
 """After the sole's place come the x and y of its normal, and then its heading."""

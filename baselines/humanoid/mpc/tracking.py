@@ -6,7 +6,6 @@ and attitude. On two feet, the last six stand for the trailing foot's wrench, as
 
 import math
 
-from surefoot.baselines.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_velocity, spatial_at
 from surefoot.baselines.humanoid.estimator import load_point
 from surefoot.baselines.humanoid.footholds import STANCE, TRAILING
 from surefoot.baselines.humanoid.inverse_dynamics import (
@@ -44,6 +43,7 @@ from surefoot.envs.core.spatial import (
 )
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS
+from surefoot.envs.humanoid.dynamics import BASE_FREEDOMS, foot_of, point_velocity, spatial_at
 from surefoot.envs.humanoid.skeleton import QPOS, QVEL
 
 NEWTON_STEPS = 12

@@ -11,6 +11,9 @@ from surefoot.envs.core.jit import Array
 
 LEVEL = 0.004
 """Each of the two tests rejects at most this share of honest entries."""
+SECOND_LEVEL = 0.1
+"""Fresh seeds that fail their test are followed by as many again, which must fail it at this level too.
+A leaderboard has dozens of honest entries, and one of them would else often be rejected."""
 REPLAYED_SHARE, FRESH_SHARE = 0.05, 0.1
 LEAST_SAMPLE = 20
 """The seeds that are replayed and the fresh ones, as shares of the result's, and the least of either."""

@@ -45,6 +45,15 @@ class Finding(NamedTuple):
         return f"{'ok    ' if self.holds else 'FAILED'}  {self.text}"
 
 
+class FreshSample(NamedTuple):
+    """Episodes on seeds that nobody could have known."""
+
+    won: Array
+    """A row for each policy and task, and a column for each seed."""
+    chance: float
+    """That an honest entry wins so few."""
+
+
 def verify(folder: Path, result: Path, pool: Pool, progress: bool = False) -> Iterator[Finding]:
     """Check a result against its entry. This runs the entry's code, unless a check before that has failed."""
     result = result.parent if result.name == SCORES else result
@@ -79,12 +88,15 @@ def _check_by_playing(
     replayed_count, fresh_count = evidence.sample_sizes(len(seeds))
     plans = plan_entry(entry, seeds)
     replayed = {task: sorted(rng.choice(seeds, replayed_count, replace=False).tolist()) for task in plans}
-    fresh = rng.integers(FRESH_SEEDS.start, FRESH_SEEDS.stop, fresh_count).tolist()
+    fresh, spare = rng.integers(FRESH_SEEDS.start, FRESH_SEEDS.stop, (2, fresh_count)).tolist()
 
     chosen = {task: rng.permutation(replayed[task] + fresh).tolist() for task in plans}
     played = _play(plans, chosen, pool, progress)
     yield _judge_replays(scores, runs, played, replayed)
-    yield _judge_fresh_seeds(scores, played, fresh, rng)
+    samples = [_sample_of(scores, played, fresh, rng)]
+    if samples[0].chance <= evidence.LEVEL:
+        samples.append(_sample_of(scores, _play(plans, dict.fromkeys(plans, spare), pool, progress), spare, rng))
+    yield _judge_fresh_seeds(scores, samples)
     yield _judge_disclosures(entry, scores, plans, played)
 
 
@@ -133,7 +145,7 @@ def _judge_replays(
     return Finding(True, f"{counts} {missed}")
 
 
-def _judge_fresh_seeds(scores: Scores, played: Played, fresh: Sequence[int], rng: np.random.Generator) -> Finding:
+def _sample_of(scores: Scores, played: Played, fresh: Sequence[int], rng: np.random.Generator) -> FreshSample:
     pairs = [(label, task) for label, score in scores["scores"].items() for task in score["won"]]
     won: Array = np.array([[played[label, task, seed]["success"] for seed in fresh] for label, task in pairs])
     claimed = np.vstack([as_table(score["won"]) for score in scores["scores"].values()])
@@ -143,12 +155,21 @@ def _judge_fresh_seeds(scores: Scores, played: Played, fresh: Sequence[int], rng
         evidence.Seeds(difficulties, won.sum(axis=0)),
         rng,
     )
+    return FreshSample(won, chance)
 
+
+def _judge_fresh_seeds(scores: Scores, samples: Sequence[FreshSample]) -> Finding:
+    """There is a second sample only if the first has failed."""
+    won = np.hstack([sample.won for sample in samples])
     low, high = (100 * end for end in mean_success_interval(won))
-    measured = f"On {len(fresh)} fresh seeds it scored {100 * won.mean():.1f} ({low:.1f} to {high:.1f})."
-    if chance <= evidence.LEVEL:
-        return Finding(False, f"{measured} An honest entry does so badly with a chance of {chance:.1g} at most.")
-    excess = max(100 * claimed.mean() - low, 0)
+    measured = f"On {won.shape[1]} fresh seeds it scored {100 * won.mean():.1f} ({low:.1f} to {high:.1f})."
+    if len(samples) > 1 and samples[1].chance <= evidence.SECOND_LEVEL:
+        chances = " and ".join(f"{sample.chance:.1g}" for sample in samples)
+        return Finding(
+            False, f"{measured} An honest entry does so badly on each half with chances of {chances}."
+        )
+    claimed = fmean(score["score"] for score in scores["scores"].values())
+    excess = max(claimed - low, 0)
     return Finding(
         True, f"{measured} A gain of up to {excess:.1f} points from knowing the seeds could have been missed."
     )

@@ -69,6 +69,25 @@ def humanoid_batch() -> Iterator[Pair]:
     yield Pair(f"a step of {TASK}, each of {BATCH}", "bare Batch.step", step, physics, 1.3, True)
 
 
+def coarse_humanoids() -> Iterator[Pair]:
+    """A batch on each plant, while the robots walk. The controller's time is left out."""
+
+    def walking(contact: str) -> float:
+        envs = BatchEnv("humanoid", BATCH, threads=1, contact=contact, **KEYWORDS)
+        walker = _walker(envs.control_hz)
+        observations, _ = envs.reset(seed=0)
+        total = 0.0
+        for _ in range(BATCH_STEPS):
+            actions = walker(observations)
+            start = time.perf_counter()
+            observations = envs.step(actions)[0]
+            total += time.perf_counter() - start
+        return total / BATCH_STEPS / BATCH
+
+    coarse, usual = side_by_side(functools.partial(walking, "coarse"), functools.partial(walking, "mujoco"))
+    yield Pair(f"a step of {TASK} on the coarse plant, each of {BATCH}", "MuJoCo's", coarse, usual)
+
+
 def beside_gym_humanoid() -> Iterator[Pair]:
     """Resets are paid for too. Random torques fell ours within 0.15 s, and drive its joints into their stops."""
     import_extra("imageio", "speed")

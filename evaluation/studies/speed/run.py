@@ -35,6 +35,7 @@ MEASUREMENTS = (
     own_controller.own_controller,
     own_controller.batch_solver,
     humanoid.humanoid_batch,
+    humanoid.coarse_humanoids,
     humanoid.beside_gym_humanoid,
     humanoid.humanoid_calls,
     humanoid.beside_placo,

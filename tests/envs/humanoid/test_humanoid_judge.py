@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The compiled solver failed")
 WALKER = "adaptive-cbf-clf-qp"
 NEXT = seen.STONES + 2 * seen.STONE_SIZE
 STAND = stand_of(None)
+on_both_plants = pytest.mark.parametrize("contact", ["mujoco", "coarse"])
 TROUBLES = [
     {},
     {"stone_rise": (-0.25, 0.25), "stone_tilt": (0, 0.3)},
@@ -107,19 +108,22 @@ def test_the_last_stand_earns_the_same_however_long_it_takes_to_settle():
         assert sum(earned) == pytest.approx(8 + 5) and sum(earned[:-1]) > 4
 
 
-def test_a_hop_is_caught():
-    env = make("HumanoidStones-v0", control_hz=500, initial_state=starting_with(rising=0.5))
+@on_both_plants
+def test_a_hop_is_caught(contact):
+    env = make("HumanoidStones-v0", contact=contact, control_hz=500, initial_state=starting_with(rising=0.5))
     assert last_info(env, stiffly)["outcome"] == "normal_force"
 
 
 @pytest.mark.parametrize(("speed", "outcome"), [(0.4, "success"), (1.3, "hard_landing")])
-def test_a_stamp_is_caught(speed, outcome):
-    env = make("HumanoidStones-v0", control_hz=500, steps=1, max_episode_steps=1500)
+@on_both_plants
+def test_a_stamp_is_caught(contact, speed, outcome):
+    env = make("HumanoidStones-v0", contact=contact, control_hz=500, steps=1, max_episode_steps=1500)
     assert last_info(env, surefoot.make_baseline(WALKER, env, landing_speed=speed))["outcome"] == outcome
 
 
-def test_sliding_to_and_fro_adds_up():
-    env = make("HumanoidWalk-v0", control_hz=500, friction=0.02, perturbation=0)
+@on_both_plants
+def test_sliding_to_and_fro_adds_up(contact):
+    env = make("HumanoidWalk-v0", contact=contact, control_hz=500, friction=0.02, perturbation=0)
     sideways = np.tile([0, 1, 0, 0, 0, 0], 2) * np.repeat([1, -1], 6)
     places = []
     for *_, info in play(env, lambda now: stiffly(now) + 0.04 * sideways * np.cos(25 * now[seen.STEP_TIME])):
@@ -141,8 +145,9 @@ def test_twisting_on_the_spot_is_sliding():
     assert slide > 0.003 and slide > 1.5 * np.linalg.norm(info["foot_positions"][0, :2] - STAND.soles[0, :2])
 
 
-def test_rolling_over_the_toes_is_no_sliding():
-    env = make("HumanoidWalk-v0", control_hz=500, perturbation=0, pushes=[(0, 2, 40, 0)])
+@on_both_plants
+def test_rolling_over_the_toes_is_no_sliding(contact):
+    env = make("HumanoidWalk-v0", contact=contact, control_hz=500, perturbation=0, pushes=[(0, 2, 40, 0)])
     on_tiptoe = np.tile([0, 0, 0, 0, 0.3, 0], 2)
     for *_, info in play(env, lambda now: stiffly(now) + on_tiptoe * min(5 * now[seen.STEP_TIME], 1)):
         if info["foot_positions"][0, 2] > 0.025:
@@ -150,8 +155,9 @@ def test_rolling_over_the_toes_is_no_sliding():
     assert info["foot_positions"][0, 2] > 0.025 and info["constraint_values"][2] < 0.003 - 0.02
 
 
-def test_leaning_on_a_stone_s_side_is_a_collision_and_no_step():
-    env = make("HumanoidStones-v0", control_hz=500, stones=[(0.2, -0.12, 0.15, 0.2)])
+@on_both_plants
+def test_leaning_on_a_stone_s_side_is_a_collision_and_no_step(contact):
+    env = make("HumanoidStones-v0", contact=contact, control_hz=500, stones=[(0.2, -0.12, 0.15, 0.2)])
     for *_, info in play(env, misled(env, [2], [-0.15])):
         if info["outcome"] != "running":
             break
@@ -159,8 +165,11 @@ def test_leaning_on_a_stone_s_side_is_a_collision_and_no_step():
 
 
 @pytest.mark.parametrize(("error", "outcome"), [(0.02, "success"), (0.07, "missed_stone")])
-def test_a_landing_counts_only_with_the_sole_s_centre_on_the_top(error, outcome):
-    env = make("HumanoidStones-v0", control_hz=500, stones=[(0.15, -0.09, 0, 0.1)], max_episode_steps=1500)
+@on_both_plants
+def test_a_landing_counts_only_with_the_sole_s_centre_on_the_top(contact, error, outcome):
+    env = make(
+        "HumanoidStones-v0", contact=contact, control_hz=500, stones=[(0.15, -0.09, 0, 0.1)], max_episode_steps=1500
+    )
     assert last_info(env, misled(env, [0], [error]))["outcome"] == outcome
 
 
@@ -174,8 +183,9 @@ def test_the_legs_cannot_pass_through_each_other():
     assert min(np.diff(info["foot_positions"][::-1, 1]) for info in infos) > -0.05
 
 
-def test_a_stone_cannot_be_skipped():
-    env = make("HumanoidStones-v0", control_hz=500, stones=[(0.5, -0.1, 0, 0.1), (0.15, -0.1, 0, 0.2)])
+@on_both_plants
+def test_a_stone_cannot_be_skipped(contact):
+    env = make("HumanoidStones-v0", contact=contact, control_hz=500, stones=[(0.5, -0.1, 0, 0.1), (0.15, -0.1, 0, 0.2)])
     info = last_info(env, misled(env, [0], [-0.35]))
     assert (info["outcome"], info["steps"]) == ("missed_stone", 0)
 

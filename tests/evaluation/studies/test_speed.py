@@ -64,7 +64,7 @@ def test_a_short_run_gives_every_row_or_says_why_not(monkeypatch, capsys, tmp_pa
     assert main(["benchmark", "--speed", f"--out={tmp_path}"]) == 0
     assert "Not measured: safety filter. This needs cbfpy" in capsys.readouterr().err
     rows = [line.split(" | ") for line in (tmp_path / "tables" / "speed.md").read_text("utf-8").splitlines()[2:]]
-    assert len(rows) == 43
+    assert len(rows) == 44
     for _, ours, _, theirs, ratio, _ in rows:
         quotient = float(ours.replace(",", "")) / float(theirs.replace(",", ""))
         assert float(ratio.split()[0]) == pytest.approx(quotient if "cost" in ratio else 1 / quotient, rel=0.02)

@@ -158,7 +158,14 @@ def test_a_policy_that_memorised_the_seeds_is_caught_by_fresh_ones(tmp_path, cap
     assert enter(folder, tmp_path / "result", 12)["scores"]["Mine"]["score"] > 70
 
     status, said = verdict(capsys, folder, tmp_path / "result")
-    assert status == 1 and "all ended as claimed" in said and "FAILED  On 20 fresh seeds" in said
+    assert status == 1 and "all ended as claimed" in said and "FAILED  On 40 fresh seeds" in said
+
+
+def test_one_unlucky_sample_of_fresh_seeds_rejects_nobody(root, capsys, monkeypatch):
+    chances = [0.5, 0.001]
+    monkeypatch.setattr(evidence, "chance_of_so_few_wins", lambda *_: chances.pop())
+    status, said = verdict(capsys, root / "good")
+    assert status == 0 and "ok      On 40 fresh seeds" in said
 
 
 def test_the_test_of_fresh_seeds_is_fisher_s_on_one_task():

@@ -14,6 +14,7 @@ from surefoot.envs.humanoid.episode import CONSTRAINTS, MAX_FRICTION_RATIO
 from surefoot.envs.humanoid.reward import STEP
 from surefoot.envs.humanoid.scenario import HumanoidScenario
 from surefoot.training.coach import Coach, closeness
+from surefoot.training.systems.humanoid.teacher import HumanoidTeacher
 from surefoot.training.systems.walker import load_at, push_at
 
 LATE, VERY_LATE = 1.0, 2.0  # s since the last touchdown
@@ -55,6 +56,7 @@ class HumanoidCoach(Coach):
         "ramp": 2e7,
     }
     info_keys = (*_PAID, "constraint_values")
+    teacher = HumanoidTeacher
 
     def easing(self, settings: Settings, warmth: float, early: bool) -> JsonObject:
         return {"contact": "coarse"} if early else {}

@@ -49,6 +49,12 @@ def parent_of(link: int) -> int:
 
 
 @kernel
+def carrier_of(freedom: int) -> int:
+    """The next degree of freedom on the way to the base's first, or −1 after that."""
+    return BASE_FREEDOMS - 1 if freedom == BASE_FREEDOMS + LEG_JOINTS else freedom - 1
+
+
+@kernel
 def foot_of(leg: int) -> int:
     """Its last link."""
     return (leg + 1) * LEG_JOINTS
@@ -187,4 +193,4 @@ def _fill_equation(dynamics: Record, freedom: int) -> None:
     while carrier >= 0:
         entry = _power(dynamics, carrier, torque, force)
         dynamics.mass_matrix[freedom, carrier] = dynamics.mass_matrix[carrier, freedom] = entry
-        carrier = BASE_FREEDOMS - 1 if carrier == BASE_FREEDOMS + LEG_JOINTS else carrier - 1
+        carrier = carrier_of(carrier)
