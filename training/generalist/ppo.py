@@ -54,15 +54,6 @@ def _network(inputs: int, outputs: int, recipe: GeneralistRecipe) -> nn.Sequenti
     return nn.Sequential(*layers, last)
 
 
-def _output(network: nn.Sequential, inputs: torch.Tensor, precision: str) -> torch.Tensor:
-    """The last layer is always in float32, because the exploration noise is finer than bfloat16."""
-    *hidden, last = network
-    with torch.autocast("cpu", torch.bfloat16, enabled=precision == "bfloat16"):
-        for layer in hidden:
-            inputs = layer(inputs)
-    return last(inputs.float())
-
-
 class Learner(nn.Module):
     """An actor with Gaussian exploration, a critic, and their optimiser. It draws from torch's own generator.
 
@@ -86,14 +77,14 @@ class Learner(nn.Module):
     @torch.no_grad()
     def act(self, inputs: Array) -> Array:
         """Outputs with exploration noise. The next call of `learn` must be on the rollout of these calls."""
-        mean = _output(self.actor, torch.from_numpy(inputs), self._recipe.precision)
+        mean = self.actor(torch.from_numpy(inputs))
         self._means.append(mean)
         return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
 
     @torch.no_grad()
     def act_with(self, inputs: Array, advice: Array, share: float) -> Array:
         """The same with that share of a teacher's advice in place of its own mean. `learn` has no use for them."""
-        mean = _output(self.actor, torch.from_numpy(inputs), self._recipe.precision)
+        mean = self.actor(torch.from_numpy(inputs))
         mean = mean.lerp(torch.from_numpy(advice), share)
         return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
 
@@ -101,7 +92,7 @@ class Learner(nn.Module):
         """One gradient step toward the advice. It leaves the actor's rate low, since the critic knows nothing yet."""
         acting = self._optimizer.param_groups[0]
         acting["lr"] = self._recipe.learning_rate
-        mean = _output(self.actor, inputs, self._recipe.precision)
+        mean = self.actor(inputs)
         self._optimizer.zero_grad()
         nn.functional.smooth_l1_loss(mean, advice, beta=USUAL_ERROR).backward()
         self._optimizer.step()
@@ -112,7 +103,7 @@ class Learner(nn.Module):
         recipe, (acting, valuing) = self._recipe, self._optimizer.param_groups
         states = torch.from_numpy(np.concatenate([rollout.inputs, rollout.truths], axis=2))
         with torch.no_grad():
-            values = np.stack([_output(self.critic, each, recipe.precision).numpy() for each in states]) * UNITS
+            values = np.stack([self.critic(each).numpy() for each in states]) * UNITS
         gains = np.stack([rewards, hazards], axis=2)
         gained = advantages(gains, 1 - hazards, values, rollout.ended, recipe.discount, recipe.gae_lambda)
         worth, real = gained[..., 0] - prices * gained[..., 1], ~rollout.restarted
@@ -131,11 +122,11 @@ class Learner(nn.Module):
         for _ in range(recipe.epochs):
             for chosen in rows[torch.randperm(len(rows))].tensor_split(batches):
                 batch, valued = states.index_select(0, chosen), math.ceil(recipe.critic_share * len(chosen))
-                mean = _output(self.actor, batch[:, :width], recipe.precision)
+                mean = self.actor(batch[:, :width])
                 ratio = (self._log_density(mean, outputs[chosen]) - before[chosen]).clamp(max=3).exp()
                 loss = -torch.min(ratio * worths[chosen], ratio.clamp(1 - CLIP, 1 + CLIP) * worths[chosen]).mean()
                 loss += (mean.abs() - 1).relu().square().mean()  # beyond ±1, noise would no longer explore
-                value = _output(self.critic, batch[:valued], recipe.precision)
+                value = self.critic(batch[:valued])
                 loss += (value - targets[chosen[:valued]]).square().mean()
                 self._optimizer.zero_grad()
                 loss.backward()

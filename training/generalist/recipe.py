@@ -56,7 +56,6 @@ class GeneralistRecipe(View):
         epochs: Passes over a rollout: 1 and 2.
         critic_share: The share of those samples that the critic learns from: 0.5 and 1.
         optimizer: `soap`, from pytorch-optimizer, which learns in fewer steps here; or `adam`.
-        precision: Of the hidden layers in training: `float32`. `bfloat16` is quicker only on a processor that has it.
         learning_rate: The critic's, and the actor's highest: 0.002. It falls to a tenth over the last 40% of the steps.
         target_kl: The divergence of an update that the actor's rate follows: 0.03. It falls in the same way.
         discount: 0.99 and 0.98.
@@ -81,7 +80,6 @@ class GeneralistRecipe(View):
     epochs: int = keyword(2, integer(1))
     critic_share: float = keyword(1.0, number(0, 1, above=True))
     optimizer: str = keyword("soap", choice("soap", "adam"))
-    precision: str = keyword("float32", choice("float32", "bfloat16"))
     learning_rate: float = keyword(2e-3, POSITIVE)
     target_kl: float = keyword(0.03, POSITIVE)
     discount: float = keyword(0.99, number(0, 1))

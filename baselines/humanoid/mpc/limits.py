@@ -76,7 +76,7 @@ def limit_contact(model: Record, row: int, footing: float, variables: Array) -> 
         add_along(wrench, 3 + axis, row_of(foothold.axes, axis), spare, 0)
 
     pressing = value_of(wrench[NORMAL], variables)
-    keep_between(problem, wrench[NORMAL], pressing, tuning.least_force[0], math.inf, _FORCE_ERROR, 1e9)
+    keep_between(problem, wrench[NORMAL], pressing, tuning.least_force[row], math.inf, _FORCE_ERROR, 1e9)
     inside = footing * tuning.guard_ratio * math.cos(math.pi / _FRICTION_SIDES)
     for side in range(_FRICTION_SIDES):
         angle = 2.0 * math.pi * side / _FRICTION_SIDES

@@ -81,6 +81,7 @@ class HumanoidMpcParameters(Keywords):
     stone_gap: float = keyword(0.02, NON_NEGATIVE)  # m that it keeps from a stone's side
     foot_gap: float = keyword(0.12, NON_NEGATIVE)  # m at which it passes the other foot
     lift_acceleration: float = keyword(8.0, POSITIVE)  # m/s²
+    swerve: float = keyword(80.0, POSITIVE)  # m/s², about the most that it adds to keep those gaps
     landing_speed: float = keyword(0.25, POSITIVE)  # m/s
     settling_time: float = keyword(0.015, NON_NEGATIVE)  # s before it lands, at which it is over its foothold
     locking_time: float = keyword(0.05, number(0.02, 0.3))  # s before it lands, from which its plan stays
@@ -98,8 +99,8 @@ class HumanoidMpcParameters(Keywords):
     guard_margin: float = keyword(0.004, number(0, 0.03))  # m, as `pressure_margin`
     guard_ratio: float = keyword(0.65, POSITIVE)  # as `friction_ratio`
     trust_time: Pair = keyword((0.025, 0.008), _PAIR)  # s in which a sole's friction comes to be counted on, or not
-    spin_ratio: float = keyword(0.8, POSITIVE)  # the friction that it counts on against a twist
-    least_force: Pair = keyword((8.0, 90.0), several(2, NON_NEGATIVE))  # N: on each foot that is down, and in all
+    spin_ratio: float = keyword(0.5, POSITIVE)  # the friction that it counts on against a twist
+    least_force: tuple[float, ...] = keyword((8.0, 8.0, 90.0), several(3, NON_NEGATIVE))  # N: rear foot, front, in all
     joint_room: float = keyword(0.03, NON_NEGATIVE)  # rad from a joint's stops
     joint_rate: float = keyword(35.0, POSITIVE)  # 1/s, of the braking before them
     rolling_room: Pair = keyword((0.07, 0.05), several(2, NON_NEGATIVE))  # as `ankle_room`, at which a sole rolls

@@ -4,13 +4,14 @@ import math
 
 from surefoot.baselines.humanoid.footholds import NEXT, heading
 from surefoot.baselines.humanoid.mpc.costs import add_along, keep_below, keep_between, prefer, set_unit
-from surefoot.baselines.humanoid.mpc.ground import add_place
+from surefoot.baselines.humanoid.mpc.ground import add_place, half_span
 from surefoot.baselines.humanoid.mpc.plan import DOUBLE, DURATIONS, LEAST_LEFT, SINGLE, STANDING_TIME
 from surefoot.envs.core.jit import Record, kernel
 from surefoot.envs.core.spatial import Vector, inner, length, minus, plus, row_of, times, vector_at
 
 _TIME_ERROR, _PLACE_ERROR, _SWING_ERROR = 0.002, 0.001, 0.02  # s, m and m
 _SHORTEST_DOUBLE, _SHORTEST_SHIFT, _LONGEST_PHASE = 0.03, 0.25, 1.2  # s
+_ROOM_BY_DROP = 0.25  # m behind the heel, for each m that it steps down
 _PEAK_ACCELERATION = 5.8
 """Of a motion with the least jerk, over its length and divided by its time squared."""
 
@@ -97,6 +98,21 @@ def weigh_places(plan: Record, model: Record, edge_margin: float) -> None:
         add_place(work.gradient, last, times(-1.0, outward))
         prefer(work.problem, work.gradient, width - tuning.stance_width, tuning.width_scale)
         keep_between(work.problem, work.gradient, width, tuning.least_width, math.inf, 5 * _PLACE_ERROR, 0.1)
+        _clear_the_last_stone(model, row)
+
+
+@kernel
+def _clear_the_last_stone(model: Record, row: int) -> None:
+    """A foot that steps down needs room behind its heel."""
+    work, foothold, last = model.planning, model.ground.footholds[row], model.ground.footholds[row - 2]
+    drop = last.stone_centre[2] - foothold.stone_centre[2]
+    if drop > model.tuning.clearance:
+        forward = heading(foothold.yaw)[0]
+        ahead = inner(forward, minus(vector_at(foothold.centre, 0), vector_at(last.stone_centre, 0)))
+        least = half_span(last, forward) + model.shape.sole[0] + model.tuning.stone_gap + _ROOM_BY_DROP * drop
+        set_unit(work.gradient, -1)
+        add_place(work.gradient, foothold, forward)
+        keep_between(work.problem, work.gradient, ahead, least, math.inf, 10 * _PLACE_ERROR, 0.1)
 
 
 @kernel

@@ -24,6 +24,7 @@ _BUMPS, _TERMS, _SAMPLES = 3, 9, 16
 _SHORTEST = 0.03  # s in which a coordinate may be asked to arrive
 _PATH_ERROR = 0.002  # m
 _USUAL_JERK = 600.0  # m/s³, which costs ½ a second
+_SWERVE_HEIGHT = 8 / 3  # the factor on s³ (1 − s)³ for which its greatest second derivative is 1
 _STEEPNESS = 6.0
 """m by which the foot may be lower, for each m that it is from a stone's side."""
 _PASSING_SLOPE = 0.7
@@ -158,13 +159,13 @@ def _go_round(model: Record, swing: Record) -> None:
             gap = max(gap, stone_side + sole[1] + 2.0 * tuning.stone_gap)
         gap -= _PASSING_SLOPE * max(abs(inner(forward, place)) - 2.0 * sole[0], 0.0)
         gap = min(gap, inner(outward, first) + 2.0 * share**2, inner(outward, last) + 2.0 * (1.0 - share) ** 2)
-        _ask_for_more(model, share, gap - inner(outward, place))
+        _ask_for_more(model, share, duration, gap - inner(outward, place))
     _add_bumps(model, outward, swing)
 
 
 @kernel
 def _go_over(model: Record, swing: Record) -> None:
-    """Its own two stones, and the other foot's."""
+    """Its own two stones, and the other foot's. The clearance fades at both ends, where a sole may overhang two."""
     tuning, duration = model.tuning, swing.durations[2]
     _begin_bumps(model, duration)
     for nth in range(1, _SAMPLES):
@@ -173,14 +174,11 @@ def _go_over(model: Record, swing: Record) -> None:
         place, yaw = _place_at(swing, time), _at(swing, YAW, time)
         rising = min(0.3 * tuning.lift_acceleration * flown**2, tuning.clearance)
         falling = min(left * (0.9 * tuning.landing_speed + 2.0 * left), tuning.clearance)
-        floor = -math.inf
-        for row in range(NEXT + 1):
-            clearance = rising if row == TRAILING else falling if row == NEXT else tuning.clearance
-            if model.ground.is_flat:
-                floor = min(rising, falling)
-            else:
-                floor = max(floor, _floor_of(model, row, place, yaw) + clearance)
-        _ask_for_more(model, nth / _SAMPLES, floor - place[2])
+        ground = 0.0 if model.ground.is_flat else -math.inf
+        for row in range(0 if model.ground.is_flat else NEXT + 1):
+            ground = max(ground, _floor_of(model, row, place, yaw))
+        floor = ground + min(rising, falling)
+        _ask_for_more(model, nth / _SAMPLES, duration, floor - place[2])
     _add_bumps(model, (0.0, 0.0, 1.0), swing)
 
 
@@ -209,11 +207,13 @@ def _begin_bumps(model: Record, duration: float) -> None:
 
 
 @kernel
-def _ask_for_more(model: Record, share: float, shortfall: float) -> None:
+def _ask_for_more(model: Record, share: float, duration: float, shortfall: float) -> None:
+    """Bumps vanish at the ends, so making up a shortfall near one would fling the foot. So that is capped."""
     work = model.swinging
+    swerve = model.tuning.swerve * duration**2 * _SWERVE_HEIGHT * (share * (1.0 - share)) ** 3
     for nth in range(_BUMPS):
         work.gradient[nth] = -_evaluate(_SHAPES[nth], share)[0]
-    keep_below(work.problem, work.gradient, shortfall, _PATH_ERROR)
+    keep_below(work.problem, work.gradient, min(shortfall, swerve), _PATH_ERROR)
 
 
 @kernel

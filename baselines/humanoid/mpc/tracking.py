@@ -151,7 +151,7 @@ def _follow_pendulum(model: Record, variables: Array) -> None:
     rising = variables[CENTRE + 2]
     set_unit(row[0], CENTRE + 2)
     prefer(problem, row[0], rising - model.planned[2], tuning.balance_scale[1])
-    keep_between(problem, row[0], rising, tuning.least_force[1] / mass - pendulum.gravity, math.inf, 0.02, 1e9)
+    keep_between(problem, row[0], rising, tuning.least_force[2] / mass - pendulum.gravity, math.inf, 0.02, 1e9)
 
 
 @kernel
