@@ -6,18 +6,23 @@ import shutil
 
 import numpy as np
 import pytest
+import torch
 from helpers import evaluate, make
 
 import surefoot
 from surefoot.baselines.learned.memory import View
 from surefoot.baselines.learned.network import forward
 from surefoot.cli import main
+from surefoot.envs.humanoid.start import stand_of
 from surefoot.envs.registry import FIRST_TRAINING_SEED
+from surefoot.training.coach import Teacher
 from surefoot.training.generalist.arena import Arena
+from surefoot.training.generalist.imitation import Imitation
 from surefoot.training.generalist.plan import GeneralistPlan
-from surefoot.training.generalist.ppo import advantages
+from surefoot.training.generalist.ppo import Learner, advantages
 from surefoot.training.systems.biped.coach import BipedCoach
 from surefoot.training.systems.humanoid.coach import HumanoidCoach
+from surefoot.training.systems.humanoid.teacher import HumanoidTeacher
 
 TINY = ["--option", "envs=2", "width=8", "rollout=40", "batch_size=240", "warm_up=400", "ramp=400"]
 TINY += ["quick_share=0.65", "difficulty=(0.7,1.5)"]
@@ -82,10 +87,59 @@ def test_the_humanoid_s_critic_sees_a_push_from_the_stance_foot():
     assert seen[1, 1] == -seen[0, 1] != 0
 
 
-def test_a_generalist_trains_on_the_humanoid(tmp_path):
-    assert train("humanoid", "ppo-generalist", 1100, tmp_path, *TINY) == 0
+def test_a_generalist_trains_on_the_humanoid_first_by_imitation(tmp_path):
+    assert train("humanoid", "ppo-generalist", 1100, tmp_path, *TINY, "imitation=500") == 0
     assert [row["early"] for row in curve_of(tmp_path)] == ["True", "True"]
     assert evaluate("HumanoidStonesLoad-v0", tmp_path, 1).episodes[0]["duration"] > 0.2
+
+
+def test_imitation_needs_a_teacher(tmp_path, capsys):
+    assert train("biped", "ppo-generalist", 1100, tmp_path, *TINY, "imitation=500") == 2
+    assert "has no teacher" in capsys.readouterr().err
+
+
+def taught(is_told):
+    """The teacher's error in the load, while each of its actions is changed by a steady amount."""
+    keywords = {"HumanoidStonesLoad-v0": {"contact": "coarse", "load": 6, "steps": 2}}
+    arena, teacher = Arena(keywords, 1, View(), HumanoidCoach(), FIRST_TRAINING_SEED), HumanoidTeacher(1, 100)
+    ids = np.arange(1)
+
+    def act(_):
+        outputs = teacher.advise(arena.observations(), ids) + 0.03 * np.eye(12)[3]
+        if is_told:
+            teacher.witness(arena.observations(), ids, outputs)
+        return outputs
+
+    arena.run(act, 90)
+    assert arena.envs["HumanoidStonesLoad-v0"].batch.episodes["steps"][0] == 0 and not arena.ended()[0]
+    estimates = teacher._mpc.estimates()
+    return abs((32.1 * estimates["mass_scale"] + estimates["load"]) / estimates["motor_strength"] - 38.1)[0]
+
+
+def test_the_teacher_does_not_take_the_learner_s_actions_for_a_load():
+    assert taught(True) < 0.5 < taught(False)
+
+
+def test_a_learner_comes_to_do_as_its_teacher_says():
+    class Linear(Teacher):
+        begin = witness = lambda *_: None
+
+        def advise(self, observations, ids):
+            return (observations[:, 7:19] - stand_of(None).qpos[7:]) * -0.3 * (observations[:, 37:38] > 0) + 0.05
+
+    plan = GeneralistPlan("humanoid", "ppo-generalist", 0, {"width": 32, "history": 0, "averages": ()})
+    arena = Arena({"HumanoidStones-v0": {"contact": "coarse"}}, 32, plan.recipe.view(), plan.coach, FIRST_TRAINING_SEED)
+    torch.manual_seed(0)
+    learner, imitation = Learner(arena.sizes, plan.recipe), Imitation(arena, Linear())
+
+    def error():
+        inputs = arena.run(lambda _: np.zeros((32, 12)), 1).inputs[-1]
+        return np.median(abs(forward(learner.layers(), inputs) - Linear().advise(arena.observations(), None)))
+
+    before = error()
+    for _ in range(8):
+        imitation.update(learner, 150, plan.recipe.lesson(0, 10**8))
+    assert error() < before / 3
 
 
 def test_the_curve_waits_for_each_slot_s_first_episode_since_failures_end_first():

@@ -37,7 +37,7 @@ class Imitation:
         self._arena.run(lambda inputs: self._act(learner, inputs, lesson), steps)
         for _ in range(max(PASSES * (self._count - before) // BATCH_SIZE, 1)):
             rows = torch.randint(min(self._count, KEPT), (BATCH_SIZE,))
-            learner.imitate(self._inputs[rows].float(), self._advice[rows])
+            learner.imitate(self._inputs[rows].float(), self._advice[rows], lesson)
 
     def _act(self, learner: Learner, inputs: Array, lesson: Lesson) -> Array:
         observations, ended = self._arena.observations(), self._arena.ended()

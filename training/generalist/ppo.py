@@ -88,15 +88,15 @@ class Learner(nn.Module):
         mean = mean.lerp(torch.from_numpy(advice), share)
         return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
 
-    def imitate(self, inputs: torch.Tensor, advice: torch.Tensor) -> None:
+    def imitate(self, inputs: torch.Tensor, advice: torch.Tensor, lesson: Lesson) -> None:
         """One gradient step toward the advice. It leaves the actor's rate low, since the critic knows nothing yet."""
         acting = self._optimizer.param_groups[0]
-        acting["lr"] = self._recipe.learning_rate
+        acting["lr"] = self._recipe.learning_rate * lesson.pace
         mean = self.actor(inputs)
         self._optimizer.zero_grad()
         nn.functional.smooth_l1_loss(mean, advice, beta=USUAL_ERROR).backward()
         self._optimizer.step()
-        acting["lr"] *= RATE_AFTER_IMITATION
+        acting["lr"] = self._recipe.learning_rate * RATE_AFTER_IMITATION
 
     def learn(self, rollout: Rollout, rewards: Array, hazards: Array, prices: Array, lesson: Lesson) -> None:
         """One update. `prices` has a price for each slot. Raises `InputError` if the weights diverge."""

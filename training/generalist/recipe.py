@@ -11,10 +11,10 @@ from surefoot.envs.core.settings import MAX_DIFFICULTY
 
 FIRST_PRICE = 1.0
 FIRST_SEVERITY = 0.01
-HELPED_SHARE = 0.7
+HELPED_SHARE = 0.5
 """Of the imitation, over which the teacher hands over to the learner."""
 SLOWING_SHARE, LAST_PACE = 0.4, 0.1
-"""Over that last share of the steps, the learning rates fall to this share of their first values."""
+"""Over that last share of the steps, and of any imitation, the learning rates fall to this share of their own."""
 
 
 class Lesson(NamedTuple):
@@ -62,7 +62,7 @@ class GeneralistRecipe(View):
         gae_lambda: 0.93.
         first_noise: The first ceiling on the standard deviation, which stays above half of its ceiling: 0.3 and 0.15.
         last_noise: What that ceiling falls to: 0.05 and 0.02.
-        imitation: The first steps, in which it imitates a teacher at the full difficulty. Only the humanoid has one.
+        imitation: The first steps, in which it imitates `mpc`: 0. Only the humanoid can. It then has no ramp.
         warm_up: Steps at difficulty 0: 1.2 and 0.1 million. The biped's stones narrow from 28 cm to 5 cm meanwhile.
         ramp: Steps after that, over which the next three options rise to their values: 5 and 0.5 million.
         difficulty: (0.7, 1.3) and (0.7, 1.5).
@@ -99,19 +99,24 @@ class GeneralistRecipe(View):
         return View(self.history, self.averages, self.extended)
 
     def lesson(self, done: int, steps: int) -> Lesson:
-        """After the warm-up, the difficulty, the severity and the price rise to their full values over the ramp."""
-        progress, risen = done / steps, min(max((done - self.warm_up) / self.ramp, 0), 1)
-        hardness = 1 if self.imitation else risen
+        """After the warm-up, the difficulty, the severity and the price rise to their full values over the ramp.
+
+        A learner that imitates first has the full values throughout. With less, it would unlearn keeping the rules.
+        """
+        progress = done / steps
+        risen = 1 if self.imitation else min(max((done - self.warm_up) / self.ramp, 0), 1)
+        imitated = done / self.imitation if done < self.imitation else 1
+        stage_progress = imitated if imitated < 1 else progress
         return Lesson(
-            imitates=done < self.imitation,
-            help=max(1 - done / (HELPED_SHARE * self.imitation), 0) if self.imitation else 0,
+            imitates=imitated < 1,
+            help=max(1 - imitated / HELPED_SHARE, 0),
             warmth=min(done / self.warm_up, 1),
             early=progress < self.quick_share,
-            difficulty=(hardness * self.difficulty[0], hardness * self.difficulty[1]),
+            difficulty=(risen * self.difficulty[0], risen * self.difficulty[1]),
             severity=FIRST_SEVERITY * (self.severity / FIRST_SEVERITY) ** risen,
             price=FIRST_PRICE * (self.price / FIRST_PRICE) ** risen,
             noise=self.first_noise * (self.last_noise / self.first_noise) ** progress,
-            pace=min(1, LAST_PACE + (1 - LAST_PACE) * (1 - progress) / SLOWING_SHARE),
+            pace=min(1, LAST_PACE + (1 - LAST_PACE) * (1 - stage_progress) / SLOWING_SHARE),
         )
 
 

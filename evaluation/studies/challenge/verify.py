@@ -165,9 +165,7 @@ def _judge_fresh_seeds(scores: Scores, samples: Sequence[FreshSample]) -> Findin
     measured = f"On {won.shape[1]} fresh seeds it scored {100 * won.mean():.1f} ({low:.1f} to {high:.1f})."
     if len(samples) > 1 and samples[1].chance <= evidence.SECOND_LEVEL:
         chances = " and ".join(f"{sample.chance:.1g}" for sample in samples)
-        return Finding(
-            False, f"{measured} An honest entry does so badly on each half with chances of {chances}."
-        )
+        return Finding(False, f"{measured} An honest entry does so badly on each half with chances of {chances}.")
     claimed = fmean(score["score"] for score in scores["scores"].values())
     excess = max(claimed - low, 0)
     return Finding(

@@ -103,6 +103,13 @@ def test_it_keeps_the_rules_on_the_challenge(name):
     assert successes(evaluate(f"HumanoidStones{name}-v0", "mpc", 3, difficulty=0.6, steps=5))["mpc"] >= 2
 
 
+@pytest.mark.parametrize("first", [(0.072, -0.1, 0, 0.09), (0.175, -0.12, -0.12, 0.2)], ids=["close", "close and low"])
+def test_the_swing_foot_is_not_flung_where_its_two_stones_lie_close(first):
+    env = make("HumanoidStonesLoad-v0", stones=[first, (0.45, 0.12, 0, 0.2)], **HZ)
+    infos = [info for *_, info in play(env, "mpc")]
+    assert infos[-1]["outcome"] == "success" and max(info["foot_positions"][1, 2] for info in infos) < 0.12
+
+
 def test_it_walks_on_flat_ground():
     assert successes(evaluate("HumanoidWalk-v0", "mpc", 1)) == {"mpc": 1}
 

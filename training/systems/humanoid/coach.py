@@ -10,14 +10,21 @@ from surefoot.baselines.humanoid.footholds import STANCE
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario, Settings
 from surefoot.envs.humanoid import observation as seen
-from surefoot.envs.humanoid.episode import CONSTRAINTS, MAX_FRICTION_RATIO
+from surefoot.envs.humanoid.episode import CONSTRAINTS, MAX_FRICTION_RATIO, MAX_STANDING_SPEED
 from surefoot.envs.humanoid.reward import STEP
 from surefoot.envs.humanoid.scenario import HumanoidScenario
+from surefoot.envs.humanoid.settings import HumanoidSettings
+from surefoot.envs.humanoid.skeleton import QPOS
 from surefoot.training.coach import Coach, closeness
 from surefoot.training.systems.humanoid.teacher import HumanoidTeacher
 from surefoot.training.systems.walker import load_at, push_at
 
-LATE, VERY_LATE = 1.0, 2.0  # s since the last touchdown
+USUAL_STEP, LATE, VERY_LATE = 0.6, 1.0, 2.0  # s since the last touchdown
+GRACE = 0.5  # s more for the first step, and for the last stand
+WALKING = 2.0  # per second of a step, up to its usual time
+TOUCHDOWN = 0.7  # taken from each touchdown's pay, so that the time pays and haste does not
+STANDING = 1.5  # per second at rest on the last stones, and twice that with both feet down
+ASTRAY = 0.15  # m of the trailing foot from its stone, at which that is halved
 _MARGINS = {
     "normal_force": (60.0, 0.02),
     "friction_cone": (0.15, 0.02),
@@ -30,14 +37,14 @@ _MARGINS = {
 }
 """For each constraint: the room to spare from which it is free, in its own unit, and its weight."""
 _ROOMS, _WEIGHTS = np.transpose([_MARGINS[name] for name in CONSTRAINTS])
-_PAID = ("reward_progress", "reward_reach", "reward_step", "reward_posture", "reward_effort", "reward_finish")
+_PAID = ("reward_progress", "reward_reach", "reward_step", "reward_posture", "reward_effort")
 _OFFSETS_ACROSS, _PUSHES = [1, 3], (4, 6)
 """Among the hidden numbers: those along the pelvis's y, and the x of those along the world's axes."""
 _YAW = seen.STONES + STANCE * seen.STONE_SIZE + seen.YAW
 
 
 class HumanoidCoach(Coach):
-    """Pays the task's own reward, in units of one good step. Putting off a step counts as a near miss."""
+    """Pays for each step by its time and its aim, and for standing at the end. Putting either off is a near miss."""
 
     options = {  # noqa: RUF012
         "history": 2,
@@ -47,13 +54,12 @@ class HumanoidCoach(Coach):
         "rollout": 32,
         "batch_size": 3584,
         "epochs": 1,
-        "critic_share": 0.5,
-        "difficulty": (0.3, 1.3),
-        "quick_share": 0.8,
-        "first_noise": 0.2,
-        "last_noise": 0.03,
-        "warm_up": 6e6,
-        "ramp": 2e7,
+        "target_kl": 0.002,
+        "difficulty": (0, 1.3),
+        "quick_share": 0.9,
+        "first_noise": 0.03,
+        "last_noise": 0.02,
+        "imitation": 1e7,
     }
     info_keys = (*_PAID, "constraint_values")
     teacher = HumanoidTeacher
@@ -91,10 +97,31 @@ class HumanoidCoach(Coach):
         return turned
 
     def reward(self, info: Mapping[str, Array]) -> Array:
-        return np.sum([info[term] for term in _PAID], axis=0) / STEP
+        observations = info["observation"]
+        own = np.sum([info[term] for term in _PAID], axis=0) / STEP - TOUCHDOWN * (info["reward_step"] > 0)
+        walking = WALKING * (_step_times(info) < USUAL_STEP)
+        rate = np.where(observations[..., seen.REMAINING] > 0, walking, STANDING * _stillness(observations))
+        return own + rate / HumanoidSettings.control_hz
 
     def nearness(self, info: Mapping[str, Array], truths: Array) -> Array:
-        values, observations = info["constraint_values"], info["observation"]
+        values = info["constraint_values"]
         excess = np.where(values == 0, -math.inf, values)  # a constraint that did not apply reads zero
-        lateness = closeness(observations[..., seen.STEP_TIME] - VERY_LATE, VERY_LATE - LATE)
-        return closeness(excess, _ROOMS) @ _WEIGHTS + 0.1 * lateness * (observations[..., seen.REMAINING] > 0)
+        lateness = closeness(_step_times(info) - VERY_LATE, VERY_LATE - LATE)
+        return closeness(excess, _ROOMS) @ _WEIGHTS + 0.1 * lateness
+
+
+def _step_times(info: Mapping[str, Array]) -> Array:
+    """Since the last touchdown, less any grace."""
+    times = info["observation"][..., seen.STEP_TIME]
+    is_first = np.isclose(times, info["time"])
+    has_arrived = info["observation"][..., seen.REMAINING] == 0
+    return times - GRACE * (is_first | has_arrived)
+
+
+def _stillness(observations: Array) -> Array:
+    """From 0 to 2."""
+    speed = np.linalg.norm(observations[..., QPOS : QPOS + 3], axis=-1)
+    foot = observations[..., seen.SWING_FOOT : seen.SWING_FOOT + 3]
+    astray = np.linalg.norm(foot - observations[..., seen.STONES : seen.STONES + 3], axis=-1)
+    has_both_down = observations[..., seen.TOUCHES] * observations[..., seen.TOUCHES + 1]
+    return (1 + has_both_down) / (1 + speed / MAX_STANDING_SPEED + astray / ASTRAY)

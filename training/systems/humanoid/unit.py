@@ -56,17 +56,17 @@ def _recipe(algo: str, settings: Settings) -> JsonObject:
     """Most of the learning is on the coarse plant, which is the quicker.
 
     Walking is learned first on flat ground and on MuJoCo, whose sliding feet skip, so that random actions find steps.
-    A short course then gives more practice at stopping.
+    Its steps must be sure before it meets stones, or it learns to lunge. A short course gives practice at stopping.
     """
     assert isinstance(settings, HumanoidSettings)
     if algo == "ppo-residual":
         return {"baseline": "cbf-clf-qp-c", "first_noise": 0.1}
     coarse: JsonObject = {"contact": "coarse"}
     flat = dict.fromkeys((*settings.stone_defaults, "stones")) | {"steps": STEPS, "stone_error": 0}
-    stages = [(0.2, {}), (0.6, coarse)]
+    stages = [(0.1, {}), (0.8, coarse)]
     if settings.has_stones and not settings.dial:
         short = coarse if settings.stones is not None else coarse | {"steps": min(settings.steps, SHORT_COURSE)}
-        stages = [(0.2, flat), (0.65, short)]
+        stages = [(0.1, flat), (0.25, flat | coarse), (0.55, short)]
     shared: JsonObject = {"width": 128, "curriculum": stages}
     if algo == "sac":
         return shared | {"envs": 16, "batch_size": 256}
