@@ -8,8 +8,7 @@ from surefoot.baselines.humanoid.mpc.policy import HumanoidMpc
 from surefoot.envs.core.jit import Array
 from surefoot.training.coach import Teacher
 
-PARAMETERS = {"preset": None, "planning_period": 0.02}
-"""It plans half as often as usual, which nearly halves the cost of a lesson."""
+PARAMETERS = {"preset": "mpc-humanoid-100hz"}
 
 
 class HumanoidTeacher(Teacher):
