@@ -1,7 +1,7 @@
 """What the training of a generalist needs to know of a system."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,10 @@ from surefoot.envs.core.settings import Scenario, Settings
 
 class Teacher(abc.ABC):
     """A controller that a learner imitates. Rows are slots, and it speaks in the network's outputs."""
+
+    @abc.abstractmethod
+    def __init__(self, slots: int, control_hz: float):
+        """For a learner that acts at that rate."""
 
     @abc.abstractmethod
     def begin(self, index: int) -> None:
@@ -37,8 +41,8 @@ class Coach(abc.ABC):
     """The shipped settings of the recipe."""
     info_keys: ClassVar[tuple[str, ...]]
     """Those that it reads."""
-    teacher: ClassVar[Callable[[int, float], Teacher] | None] = None
-    """Makes one for a number of slots and a control rate, if the system has any."""
+    teacher: ClassVar[type[Teacher] | None] = None
+    """If the system has one."""
 
     def easing(self, settings: Settings, warmth: float, early: bool) -> JsonObject:
         """Keywords that make a task easier while `warmth` rises from 0 to 1, and quicker while it is `early`."""

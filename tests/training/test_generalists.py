@@ -122,7 +122,7 @@ def test_the_teacher_does_not_take_the_learner_s_actions_for_a_load():
 
 def test_a_learner_comes_to_do_as_its_teacher_says():
     class Linear(Teacher):
-        begin = witness = lambda *_: None
+        __init__ = begin = witness = lambda *_: None
 
         def advise(self, observations, ids):
             return (observations[:, 7:19] - stand_of(None).qpos[7:]) * -0.3 * (observations[:, 37:38] > 0) + 0.05
