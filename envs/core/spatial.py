@@ -121,6 +121,12 @@ def rotation_of(w: float, axis: Vector) -> Matrix:
 
 
 @kernel
+def quaternion_product(w: float, axis: Vector, turn_w: float, turn: Vector) -> tuple[float, Vector]:
+    """The first attitude, turned about its own axes by the second. Each is a scalar and a vector part."""
+    return w * turn_w - inner(axis, turn), plus(plus(times(w, turn), times(turn_w, axis)), cross(axis, turn))
+
+
+@kernel
 def rotation_about(axis: Vector, angle: float) -> Matrix:
     """For an axis of unit length."""
     return rotation_of(math.cos(angle / 2), times(math.sin(angle / 2), axis))

@@ -4,12 +4,12 @@ from surefoot.envs.core.episode import measure
 from surefoot.envs.core.jit import Array, Record, kernel, record
 from surefoot.envs.core.spatial import (
     ZERO,
-    cross,
     inner,
     minus,
     plus,
     put_at,
     put_row,
+    quaternion_product,
     row_of,
     times,
     vector_at,
@@ -74,10 +74,10 @@ def _measure_attitude(episode: Record, out: Array) -> None:
     """The noise is a small turn about each of the pelvis's axes."""
     noise = episode.position_noise
     turn = times(0.5, (measure(episode, 0.0, noise), measure(episode, 0.0, noise), measure(episode, 0.0, noise)))
-    w, axis = episode.state[3], vector_at(episode.state, 4)
+    w, axis = quaternion_product(episode.state[3], vector_at(episode.state, 4), 1.0, turn)
     scale = (1.0 + inner(turn, turn)) ** -0.5
-    out[3] = scale * (w - inner(axis, turn))
-    put_at(out, 4, times(scale, plus(plus(axis, times(w, turn)), cross(axis, turn))))
+    out[3] = scale * w
+    put_at(out, 4, times(scale, axis))
 
 
 @kernel

@@ -6,12 +6,11 @@ from surefoot.envs.core.jit import Array, kernel
 from surefoot.envs.core.plant import Plant
 from surefoot.envs.core.spatial import (
     column,
-    cross,
     minus,
-    plus,
     put_at,
     put_matrix,
     put_row,
+    quaternion_product,
     rotation_of,
     times,
     vector_at,
@@ -62,8 +61,7 @@ def shape_stones(rows: Array, floor: float, stones: Array, boxes: Array) -> None
         turn_w, turn = np.cos(row[YAW] / 2), (0.0, 0.0, np.sin(row[YAW] / 2))
         hinge = -np.sin(row[DOWNHILL]), np.cos(row[DOWNHILL]), 0.0
         lean_w, lean = np.cos(row[TILT] / 2), times(np.sin(row[TILT] / 2), hinge)
-        w = lean_w * turn_w
-        axis = plus(plus(times(lean_w, turn), times(turn_w, lean)), cross(lean, turn))
+        w, axis = quaternion_product(lean_w, lean, turn_w, turn)
         axes = rotation_of(w, axis)
 
         put_at(stone.centre, 0, vector_at(row, 0))

@@ -79,13 +79,15 @@ class Learner(nn.Module):
         """Outputs with exploration noise. The next call of `learn` must be on the rollout of these calls."""
         mean = self.actor(torch.from_numpy(inputs))
         self._means.append(mean)
-        return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
+        return self._with_noise(mean)
 
     @torch.no_grad()
     def act_with(self, inputs: Array, advice: Array, share: float) -> Array:
         """The same with that share of a teacher's advice in place of its own mean. `learn` has no use for them."""
         mean = self.actor(torch.from_numpy(inputs))
-        mean = mean.lerp(torch.from_numpy(advice), share)
+        return self._with_noise(mean.lerp(torch.from_numpy(advice), share))
+
+    def _with_noise(self, mean: torch.Tensor) -> Array:
         return (mean + self.log_noise.exp() * torch.randn_like(mean)).numpy()
 
     def imitate(self, inputs: torch.Tensor, advice: torch.Tensor, lesson: Lesson) -> None:

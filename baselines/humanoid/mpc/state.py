@@ -9,7 +9,19 @@ from surefoot.baselines.humanoid.estimator import MEAN_LAG
 from surefoot.baselines.humanoid.footholds import STANCE, stone_in
 from surefoot.baselines.humanoid.mpc.history import ACCELERATIONS, recall
 from surefoot.envs.core.jit import Array, Record, kernel, record
-from surefoot.envs.core.spatial import ZERO, Vector, cross, inner, minus, plus, put_at, row_of, times, vector_at
+from surefoot.envs.core.spatial import (
+    ZERO,
+    Vector,
+    cross,
+    inner,
+    minus,
+    plus,
+    put_at,
+    quaternion_product,
+    row_of,
+    times,
+    vector_at,
+)
 from surefoot.envs.core.vectors import copy_into
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.convention import JOINTS, LEG_JOINTS
@@ -127,9 +139,7 @@ def _move_on(state: Array, history: Record, age: float, duration: float) -> None
 @kernel
 def _turn(state: Array, angles: Vector) -> None:
     """By a small turn about the base's own axes."""
-    half, w, axis = times(0.5, angles), state[_QUATERNION], vector_at(state, _QUATERNION + 1)
-    new_w = w - inner(axis, half)
-    new_axis = plus(plus(axis, times(w, half)), cross(axis, half))
+    new_w, new_axis = quaternion_product(state[_QUATERNION], vector_at(state, _QUATERNION + 1), 1.0, times(0.5, angles))
     scale = 1.0 / math.sqrt(new_w**2 + inner(new_axis, new_axis))
     state[_QUATERNION] = scale * new_w
     put_at(state, _QUATERNION + 1, times(scale, new_axis))

@@ -174,12 +174,20 @@ def _go_over(model: Record, swing: Record) -> None:
         place, yaw = _place_at(swing, time), _at(swing, YAW, time)
         rising = min(0.3 * tuning.lift_acceleration * flown**2, tuning.clearance)
         falling = min(left * (0.9 * tuning.landing_speed + 2.0 * left), tuning.clearance)
-        ground = 0.0 if model.ground.is_flat else -math.inf
-        for row in range(0 if model.ground.is_flat else NEXT + 1):
-            ground = max(ground, _floor_of(model, row, place, yaw))
-        floor = ground + min(rising, falling)
+        floor = _ground_under(model, place, yaw) + min(rising, falling)
         _ask_for_more(model, nth / _SAMPLES, duration, floor - place[2])
     _add_bumps(model, (0.0, 0.0, 1.0), swing)
+
+
+@kernel
+def _ground_under(model: Record, place: Vector, yaw: float) -> float:
+    """The least height at which a sole keeps off all three stones, or off flat ground."""
+    if model.ground.is_flat:
+        return 0.0
+    height = -math.inf
+    for row in range(NEXT + 1):
+        height = max(height, _floor_of(model, row, place, yaw))
+    return height
 
 
 @kernel

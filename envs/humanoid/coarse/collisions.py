@@ -19,7 +19,7 @@ from surefoot.envs.core.spatial import (
     times,
     vector_at,
 )
-from surefoot.envs.humanoid.convention import LEG_JOINTS, at_zero
+from surefoot.envs.humanoid.convention import LEG_JOINTS, SIDES, at_zero
 from surefoot.envs.humanoid.skeleton import links_of_bodies
 
 _PROJECTIONS = 3
@@ -39,7 +39,7 @@ def capsules_of(model: mujoco.MjModel) -> Array:
     """Each lies along the longest side of its shape's bounding box. That is exact for a sphere and a capsule."""
     data, links = at_zero(model), links_of_bodies(model)[model.geom_bodyid]
     geoms = np.flatnonzero((links >= 0) & ((model.geom_contype | model.geom_conaffinity) > 0))
-    feet = {model.sensor_refid[model.sensor(f"{side}_force").id] for side in ("left", "right")}
+    feet = {model.sensor_refid[model.sensor(f"{side}_force").id] for side in SIDES}
     capsules = np.zeros(len(geoms), CAPSULE)
     for capsule, geom in zip(capsules, geoms, strict=True):
         axes = data.geom_xmat[geom].reshape(3, 3)

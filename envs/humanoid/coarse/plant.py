@@ -18,6 +18,7 @@ from surefoot.envs.core.spatial import (
     matrix_of,
     plus,
     put_at,
+    quaternion_product,
     rotate_back,
     times,
     vector_at,
@@ -36,6 +37,7 @@ from surefoot.envs.humanoid.skeleton import QPOS, QVEL, SKELETON, Bodies
 _STICTION_SPEED = 0.05  # rad/s, under which a joint's friction is viscous
 _STOP_STIFFNESS, _STOP_DAMPING = 2500.0, 100.0
 """1/s² and 1/s, times the inertia that a joint at its stop carries."""
+_STOP_ARM_SQUARED = 0.01  # m², at which that inertia counts the base's mass, since a stance leg carries it
 _STONES_BEHIND = 1
 
 _SLOT = record(
@@ -141,7 +143,7 @@ def _find_free_impulse(episode: Record, slot: Record, control: Array, push_colum
 
         beyond = angle - min(max(angle, slot.skeleton.ranges[joint, 0]), slot.skeleton.ranges[joint, 1])
         if beyond:
-            inertia = dynamics.mass_matrix[freedom, freedom] + slot.skeleton.masses[0] * 0.01
+            inertia = dynamics.mass_matrix[freedom, freedom] + slot.skeleton.masses[0] * _STOP_ARM_SQUARED
             torque -= inertia * _STOP_STIFFNESS * beyond
             damping += inertia * (_STOP_STIFFNESS * timestep + _STOP_DAMPING)
         impulse[freedom] = torque - damping * rate
@@ -175,5 +177,6 @@ def _move(state: Array, base: Vector, timestep: float) -> None:
     turn_w, turn = math.cos(timestep * speed / 2), times(math.sin(timestep * speed / 2) / speed, spin)
     w, axis = state[3], vector_at(state, 4)
     scale = 1.0 / math.sqrt(w * w + inner(axis, axis))
-    state[3] = scale * (w * turn_w - inner(axis, turn))
-    put_at(state, 4, times(scale, plus(plus(times(w, turn), times(turn_w, axis)), cross(axis, turn))))
+    w, axis = quaternion_product(w, axis, turn_w, turn)
+    state[3] = scale * w
+    put_at(state, 4, times(scale, axis))
