@@ -28,9 +28,10 @@ OUTCOMES = (*SHARED_OUTCOMES, *_ENDING, *_BREACHES)
 FALL, MISSED_STONE, TIMEOUT = map(OUTCOMES.index, _ENDING)
 NORMAL_FORCE, FRICTION_CONE, FOOT_SLIP, JOINT_LIMIT, COLLISION, HARD_LANDING = map(OUTCOMES.index, _BREACHES)
 REWARD_TERMS = (
-    "reward_progress",
+    "reward_balance",
     "reward_reach",
     "reward_step",
+    "reward_delay",
     "reward_posture",
     "reward_effort",
     "reward_breach",
@@ -90,6 +91,7 @@ EPISODE = record(
     goal_distance=float,  # on flat ground
     has_arrived=bool,  # at the last stone, or at that distance
     hold_time=float,
+    paid_time=float,  # s of this step for which the reward pays
     standing_pay=float,  # what the reward has paid for coming to rest
     breached_until=(len(CONSTRAINTS),),  # the times until which the reward charges for each
     last_place=(2,),  # of the pelvis

@@ -46,6 +46,7 @@ def begin(episodes: Array, index: int, robots: Array, courses: Array, observatio
     episode.window = round(FORCE_WINDOW / episode.timestep)
     episode.lag_share = 1.0 - math.exp(-episode.timestep / model.MOTOR_LAG)
     episode.start_x = episode.state[0]
+    episode.last_place[0], episode.last_place[1] = episode.state[0], episode.state[1]
     episode.min_normal_force = episode.min_joint_room = episode.height_to_spare = math.inf
     for leg in range(2):
         episode.feet[leg].touches = True
@@ -53,7 +54,7 @@ def begin(episodes: Array, index: int, robots: Array, courses: Array, observatio
         for moment in range(episode.window):
             episode.feet[leg].recent_forces[moment, 2] = skeleton.weight / 2
     observe(episode, robots[0], courses[index], observations[index])
-    reward.start_measuring(episode, skeleton, courses[index])
+    reward.choose_first_target(episode, skeleton, courses[index])
 
 
 @kernel
@@ -119,7 +120,8 @@ def _judge_step(episode: Record, skeleton: Record, course: Array, sensors: Array
         _crash(episode, MISSED_STONE)
     if cause != RUNNING:
         breach(episode, cause)
-    reward.pay_for_motion(episode, course)
+    _measure_distance(episode, course)
+    reward.pay_for_motion(episode, skeleton, course)
     if not has_missed and _has_fallen(episode, skeleton, course):
         _crash(episode, FALL)
     if not episode.terminated:
@@ -184,6 +186,16 @@ def _count_step(episode: Record, skeleton: Record, course: Array) -> None:
     episode.touchdown_step = episode.physics_steps - 1
     episode.has_arrived |= episode.on_stones and episode.steps == episode.goal_steps
     reward.choose_target(episode, skeleton, course)
+
+
+@kernel
+def _measure_distance(episode: Record, course: Array) -> None:
+    """The pelvis's, along the path."""
+    heading = course[stone_of(episode, episode.stance) + (episode.on_stones and not episode.has_arrived)].yaw
+    x, y = episode.state[0], episode.state[1]
+    last_x, last_y = episode.last_place[0], episode.last_place[1]
+    episode.distance += (x - last_x) * math.cos(heading) + (y - last_y) * math.sin(heading)
+    episode.last_place[0], episode.last_place[1] = x, y
 
 
 @kernel

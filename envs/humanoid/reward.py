@@ -1,32 +1,47 @@
-"""The humanoid's reward. Nothing is paid for staying alive, and standing still is charged for."""
+"""The humanoid's reward. Each step has a limited time that is paid for, so a fall forfeits pay, and so does waiting.
+
+Without that pay a learner settles for a step or two and a lunge. A breach takes a share of it, and not a fixed sum,
+so that a clumsy walk still earns more than an early fall.
+"""
 
 import math
 
 from surefoot.envs.core.jit import Array, Record, kernel
-from surefoot.envs.core.spatial import length, minus, put_at, rotation_of, row_of, vector_at
+from surefoot.envs.core.spatial import length, minus, nearest_points, put_at, rotation_of, row_of, vector_at
+from surefoot.envs.humanoid.convention import JOINTS
 from surefoot.envs.humanoid.course import in_stone, overhang
-from surefoot.envs.humanoid.episode import LINGERING, REWARD_TERMS, stone_of
+from surefoot.envs.humanoid.episode import REWARD_TERMS, stone_of
 from surefoot.envs.humanoid.skeleton import QPOS
 from surefoot.envs.walker.episode import step_time
 
-_PROGRESS, _REACH, _STEP, _POSTURE, _EFFORT, _BREACH, _CRASH, _FINISH = range(len(REWARD_TERMS))
+_BALANCE, _REACH, _STEP, _DELAY, _POSTURE, _EFFORT, _BREACH, _CRASH, _FINISH = range(len(REWARD_TERMS))
 
-PROGRESS = 1.0  # per metre that the pelvis advances along the path
-WALKING_SPEED = 1.0  # m/s
-HASTE = 14.0  # per metre beyond that speed. All the terms pay about 13 a metre, so running does not pay.
-REACH = 1.0  # per metre that the swing foot nears its target
-FLAT_STEP, FLAT_STANCE = 0.3, 0.23  # m ahead and aside, of the G1's target where there are no stones
-STEP = 3.0  # per touchdown on its target
-FLAWED_STEP = 0.6  # the share of that for a step in which a rule was broken
+# Lengths, but for the tolerance of a touchdown, are the G1's, and in proportion for a robot of another size.
+BALANCE = 4.0  # per second, at most
+PAID_TIME = 0.9  # s of each step
+CAPTURE_TIME = 0.27  # s: the capture point is this far ahead of the pelvis
+CAPTURE_TOLERANCE = 0.06  # m of it from the line between the feet
+LEAST_POISE = 0.3  # the share of the pay that does not depend on it
+LOW_PELVIS, CROUCH_TOLERANCE = 0.68, 0.05  # m above the lower stone, and m below that at which the pay is halved
+LOADED_SWING = 0.8  # the share of the pay that is lost with all the weight on the foot that should swing
+EASY_RATIO, SHEAR_TOLERANCE = 0.5, 0.067
+"""The pay is halved where the level forces exceed that ratio to the loads by this share of the weight."""
+EASY_ROOM = 0.15  # rad from a joint's stop, within which the pay begins to fall. It is halved at the stop.
+REACH = 2.0  # per metre by which the swing foot's way shortens
+CLEARANCE, LIFT = 0.05, 4.0  # m of height, and the metres of way that each missing metre of it counts as
+FLAT_STEP, FLAT_STANCE = 0.3, 0.23  # m ahead and aside, of the target where there are no stones
+STEP = 1.0  # per touchdown on its target
 STEP_TOLERANCE = 0.05  # m from the target at which a touchdown earns half
+BRISK_STEP = 0.45  # s. A quicker step earns in proportion, so that haste does not pay.
 SOFT_LANDING = 0.5  # m/s, beyond which a touchdown earns less, so that a learner can tell which way the rule lies
+DELAY = 1.0  # per second of a step beyond `PAID_TIME`
 POSTURE = 1.0  # per second and rad² of lean
 EFFORT = 0.25  # per second and motor at full torque
-DELAY, PATIENCE = 1.0, 1.5  # per second, once that many have passed since the last touchdown
-BREACH = 0.5  # per second, for each constraint that has lately been breached
-CRASH = 1.0
+BREACH, BREACH_KEEPS = 0.1, 0.7
+"""For each constraint that has lately been breached: the charge per second, and the share of the pay that is left."""
+CRASH = 0.3
 FINISH = 8.0  # in all, for coming to rest
-STANDING = 15.0  # per second at rest, until that is used up
+STANDING = 5.0  # per second at rest, until that is used up. If it came quickly, a slow fall would earn it all.
 STANDING_TOLERANCE = 0.3  # m/s of the pelvis, at which it earns half
 CLEAN_FINISH = 5.0
 """A breach forfeits this, so a near miss does not out-earn a success. If that were charged at the first breach,
@@ -34,29 +49,41 @@ as on the other systems, or if a crash cost more, a learner would never risk a s
 
 
 @kernel
-def start_measuring(episode: Record, skeleton: Record, course: Array) -> None:
-    """Measure progress from here."""
-    episode.last_place[0], episode.last_place[1] = episode.state[0], episode.state[1]
+def choose_first_target(episode: Record, skeleton: Record, course: Array) -> None:
+    """At an episode's start."""
     episode.target[0] = -math.inf
     choose_target(episode, skeleton, course)
 
 
 @kernel
 def choose_target(episode: Record, skeleton: Record, course: Array) -> None:
-    """On flat ground the target never moves back, so that marching to and fro does not pay."""
+    """On flat ground the target never moves back, and time is paid for only as it moves on. So marching earns none."""
+    episode.paid_time = PAID_TIME
     if episode.on_stones:
         put_at(episode.target, 0, vector_at(course[episode.steps + 2].centre, 0))
     else:
         x, y, _ = row_of(episode.foot_positions, episode.stance)
-        ahead = max(episode.target[0], x + FLAT_STEP * skeleton.size)
+        stride = FLAT_STEP * skeleton.size
+        ahead = max(episode.target[0], x + stride)
         aside = y + FLAT_STANCE * skeleton.size * (1.0 if episode.stance else -1.0)
+        episode.paid_time *= min((ahead - episode.target[0]) / stride, 1.0)
         put_at(episode.target, 0, (ahead, aside, 0.0))
-    episode.reach = _distance_to_target(episode)
+    episode.reach = _way_to_target(episode, skeleton, course)
 
 
 @kernel
 def _distance_to_target(episode: Record) -> float:
     return length(minus(row_of(episode.foot_positions, 1 - episode.stance), vector_at(episode.target, 0)))
+
+
+@kernel
+def _way_to_target(episode: Record, skeleton: Record, course: Array) -> float:
+    """The swing foot's distance, and more while it is far off and low. So lifting it is the first part of the way."""
+    swing = 1 - episode.stance
+    ground = min(course[stone_of(episode, swing)].centre[2], episode.target[2])
+    too_low = max(ground + CLEARANCE * skeleton.size - episode.foot_positions[swing, 2], 0.0)
+    distance = _distance_to_target(episode)
+    return distance + LIFT * too_low * min(distance / (FLAT_STEP * skeleton.size), 1.0)
 
 
 @kernel
@@ -67,50 +94,87 @@ def lean(episode: Record) -> float:
 
 
 @kernel
-def pay_for_motion(episode: Record, course: Array) -> None:
+def pay_for_motion(episode: Record, skeleton: Record, course: Array) -> None:
     """For one physics step."""
     terms, timestep = episode.reward_terms, episode.timestep
-    heading = course[stone_of(episode, episode.stance) + (episode.on_stones and not episode.has_arrived)].yaw
-    x, y = episode.state[0], episode.state[1]
-    advance = (x - episode.last_place[0]) * math.cos(heading) + (y - episode.last_place[1]) * math.sin(heading)
-    episode.last_place[0], episode.last_place[1] = x, y
-    episode.distance += advance
-
-    if episode.has_arrived and episode.on_stones:
-        _pay_for_standing(episode, course)
-    elif not episode.has_arrived:
-        terms[_PROGRESS] += PROGRESS * advance - HASTE * max(advance - WALKING_SPEED * timestep, 0.0)
-        reach = _distance_to_target(episode)
-        terms[_REACH] += REACH * (episode.reach - reach)
-        episode.reach = reach
-        if step_time(episode) > PATIENCE:
-            terms[_PROGRESS] -= DELAY * timestep
+    if not episode.has_arrived:
+        pay = _pay_for_walking(episode, skeleton, course)
+    else:
+        pay = _pay_for_standing(episode, course) if episode.on_stones else 0.0
     terms[_POSTURE] -= POSTURE * lean(episode) ** 2 * timestep
     for share in episode.activations:
         terms[_EFFORT] -= EFFORT * share**2 * timestep
     for until in episode.breached_until:
         if episode.time < until:
-            terms[_BREACH] -= BREACH * timestep
+            terms[_BREACH] -= BREACH * timestep + (1.0 - BREACH_KEEPS) * pay
+            pay *= BREACH_KEEPS
+
+
+@kernel
+def _pay_for_walking(episode: Record, skeleton: Record, course: Array) -> float:
+    """For one physics step before the last touchdown. Returns the pay for its time."""
+    terms, timestep = episode.reward_terms, episode.timestep
+    way = _way_to_target(episode, skeleton, course)
+    terms[_REACH] += REACH * (episode.reach - way)
+    episode.reach = way
+    if step_time(episode) > PAID_TIME:
+        terms[_DELAY] -= DELAY * timestep
+    if step_time(episode) > episode.paid_time:
+        return 0.0
+    pay = BALANCE * _balance(episode, skeleton) * _ease(episode, skeleton) * timestep
+    terms[_BALANCE] += pay
+    return pay
+
+
+@kernel
+def _balance(episode: Record, skeleton: Record) -> float:
+    """1 if the capture point is between the feet, the pelvis is high, and the swing foot bears no weight."""
+    stance, swing, size = episode.stance, 1 - episode.stance, skeleton.size
+    feet, state = episode.foot_positions, episode.state
+    lead = CAPTURE_TIME * math.sqrt(size)
+    capture = (state[0] + lead * state[QPOS], state[1] + lead * state[QPOS + 1], 0.0)
+    nearest, _ = nearest_points((feet[0, 0], feet[0, 1], 0.0), (feet[1, 0], feet[1, 1], 0.0), capture, capture)
+    poise = _closeness(length(minus(capture, nearest)), CAPTURE_TOLERANCE * size)
+
+    height = state[2] - min(feet[stance, 2], episode.target[2])
+    uprightness = _closeness(max(LOW_PELVIS * size - height, 0.0), CROUCH_TOLERANCE * size)
+
+    swing_load = max(episode.foot_forces[swing, 2], 0.0)
+    swing_share = swing_load / (swing_load + max(episode.foot_forces[stance, 2], 1e-6))
+    lightness = 1.0 - LOADED_SWING * swing_share
+    return (LEAST_POISE + (1.0 - LEAST_POISE) * poise) * uprightness * lightness
+
+
+@kernel
+def _closeness(error: float, tolerance: float) -> float:
+    """1 with no error, and ½ at the tolerance."""
+    return 1.0 / (1.0 + (error / tolerance) ** 2)
+
+
+@kernel
+def _ease(episode: Record, skeleton: Record) -> float:
+    """1 if no foot drags and no joint is near its stop. The rules alone would show a learner no way out of either."""
+    shear = 0.0
+    for leg in range(2):
+        x, y, z = row_of(episode.foot_forces, leg)
+        shear += max(math.sqrt(x**2 + y**2) - EASY_RATIO * max(z, 0.0), 0.0)
+
+    crowding = 0.0
+    for joint in range(JOINTS):
+        angle = episode.state[7 + joint]
+        room = min(angle - skeleton.ranges[joint, 0], skeleton.ranges[joint, 1] - angle)
+        crowding += max(1.0 - room / EASY_ROOM, 0.0) ** 2
+    return 1.0 / (1.0 + shear / (SHEAR_TOLERANCE * skeleton.weight)) / (1.0 + crowding)
 
 
 @kernel
 def pay_for_step(episode: Record) -> None:
-    """By how near its target the swing foot has landed, how softly, and whether the step kept the rules."""
+    """By how near its target the swing foot has landed, how softly, and with how little haste."""
     if not episode.has_arrived:
         foot = episode.feet[1 - episode.stance]
-        foot.step_pay = STEP / (1.0 + (_distance_to_target(episode) / STEP_TOLERANCE) ** 2)
-        if _last_breach(episode) > episode.time - step_time(episode):
-            foot.step_pay *= FLAWED_STEP
+        calm = min(step_time(episode) / BRISK_STEP, 1.0)
+        foot.step_pay = STEP * calm * _closeness(_distance_to_target(episode), STEP_TOLERANCE)
         episode.reward_terms[_STEP] += foot.step_pay * _softness(foot.hardest_landing)
-
-
-@kernel
-def _last_breach(episode: Record) -> float:
-    """Its time, which is negative if there was none."""
-    latest = 0.0
-    for until in episode.breached_until:
-        latest = max(latest, until)
-    return latest - LINGERING
 
 
 @kernel
@@ -126,8 +190,8 @@ def _softness(landing_speed: float) -> float:
 
 
 @kernel
-def _pay_for_standing(episode: Record, course: Array) -> None:
-    """For one physics step after the last touchdown. It is graded, so that a learner finds out how to stop."""
+def _pay_for_standing(episode: Record, course: Array) -> float:
+    """For one physics step after the last touchdown. Returns the pay, which is graded to show a learner how to stop."""
     stone = course[stone_of(episode, 1 - episode.stance)]
     foot = row_of(episode.foot_positions, 1 - episode.stance)
     astray = length((max(overhang(stone, foot), 0.0), 0.0, in_stone(stone, foot)[2]))
@@ -136,6 +200,7 @@ def _pay_for_standing(episode: Record, course: Array) -> None:
     pay = min(STANDING * stillness * episode.timestep, FINISH - episode.standing_pay)
     episode.standing_pay += pay
     episode.reward_terms[_FINISH] += pay
+    return pay
 
 
 @kernel
@@ -148,6 +213,5 @@ def pay_for_finish(episode: Record) -> None:
 
 @kernel
 def charge_for_crash(episode: Record) -> None:
-    """An early end also takes back the last touchdown's pay. Otherwise a learner settles for one step and a dive."""
-    foot = episode.feet[episode.stance]
-    episode.reward_terms[_CRASH] -= CRASH + foot.step_pay * _softness(foot.hardest_landing)
+    """For a fall, a missed stone or a diverged simulation."""
+    episode.reward_terms[_CRASH] -= CRASH

@@ -78,34 +78,13 @@ def misled(env, entries, errors):
     return act
 
 
-def test_standing_still_times_out_and_earns_nothing():
+def test_standing_still_times_out_and_is_charged_for():
     env = make("HumanoidStones-v0", control_hz=500, steps=2)
     steps = list(play(env, surefoot.make_baseline(WALKER, env, first_shift=5)))
     *_, terminated, truncated, info = steps[-1]
     assert (info["outcome"], terminated, truncated, info["time"]) == ("timeout", False, True, pytest.approx(3))
-    assert sum(step[1] for step in steps) < 0.2 and not any(step[4]["cost"] for step in steps)
-
-
-def test_the_reward_pays_for_walking_and_not_for_standing_or_falling():
-    env = make("HumanoidStones-v0", control_hz=500, steps=2)
-    policies = WALKER, surefoot.make_baseline(WALKER, env, first_shift=5), "zero"
-    walking, standing, falling = (sum(step[1] for step in play(env, policy)) for policy in policies)
-    assert walking > 6 > 0 > max(standing, falling)
-
-
-def test_a_step_that_ends_in_a_fall_earns_nothing():
-    env = make("HumanoidStones-v0", control_hz=500, steps=3)
-    walker = surefoot.make_baseline(WALKER, env)
-    infos = [step[4] for step in play(env, lambda now: walker(now) * (now[seen.REMAINING] == 3))]
-    paid = sum(info["reward_step"] for info in infos)
-    assert infos[-1]["steps"] == 1 and paid > 1 and infos[-1]["reward_crash"] == pytest.approx(-1 - paid)
-
-
-def test_the_last_stand_earns_the_same_however_long_it_takes_to_settle():
-    for hurry in ({}, {"double_support": 0.4}):
-        env = make("HumanoidStones-v0", control_hz=500, steps=2, max_episode_steps=3000)
-        earned = [step[4]["reward_finish"] for step in play(env, surefoot.make_baseline(WALKER, env, **hurry))]
-        assert sum(earned) == pytest.approx(8 + 5) and sum(earned[:-1]) > 4
+    assert sum(step[1] for step in steps[450:]) == pytest.approx(-2.1, abs=0.2)
+    assert not any(step[4]["cost"] for step in steps)
 
 
 @on_both_plants

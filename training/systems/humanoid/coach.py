@@ -11,7 +11,6 @@ from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Scenario, Settings
 from surefoot.envs.humanoid import observation as seen
 from surefoot.envs.humanoid.episode import CONSTRAINTS, MAX_FRICTION_RATIO, MAX_STANDING_SPEED
-from surefoot.envs.humanoid.reward import STEP
 from surefoot.envs.humanoid.scenario import HumanoidScenario
 from surefoot.envs.humanoid.settings import HumanoidSettings
 from surefoot.envs.humanoid.skeleton import QPOS
@@ -19,10 +18,9 @@ from surefoot.training.coach import Coach, closeness
 from surefoot.training.systems.humanoid.teacher import HumanoidTeacher
 from surefoot.training.systems.walker import load_at, push_at
 
-USUAL_STEP, LATE, VERY_LATE = 0.6, 1.0, 2.0  # s since the last touchdown
+LATE, VERY_LATE = 1.0, 2.0  # s since the last touchdown
 GRACE = 0.5  # s more for the first step, and for the last stand
-WALKING = 2.0  # per second of a step, up to its usual time
-TOUCHDOWN = 0.7  # taken from each touchdown's pay, so that the time pays and haste does not
+SCALE = 1 / 3  # of the task's reward
 STANDING = 1.5  # per second at rest on the last stones, and twice that with both feet down
 ASTRAY = 0.15  # m of the trailing foot from its stone, at which that is halved
 _MARGINS = {
@@ -37,14 +35,14 @@ _MARGINS = {
 }
 """For each constraint: the room to spare from which it is free, in its own unit, and its weight."""
 _ROOMS, _WEIGHTS = np.transpose([_MARGINS[name] for name in CONSTRAINTS])
-_PAID = ("reward_progress", "reward_reach", "reward_step", "reward_posture", "reward_effort")
+_PAID = ("reward_balance", "reward_reach", "reward_step", "reward_posture", "reward_effort")
 _OFFSETS_ACROSS, _PUSHES = [1, 3], (4, 6)
 """Among the hidden numbers: those along the pelvis's y, and the x of those along the world's axes."""
 _YAW = seen.STONES + STANCE * seen.STONE_SIZE + seen.YAW
 
 
 class HumanoidCoach(Coach):
-    """Pays for each step by its time and its aim, and for standing at the end. Putting either off is a near miss."""
+    """Pays the task's own reward for walking, and goes on paying for the last stand. Putting either off is a near miss."""
 
     options = {  # noqa: RUF012
         "history": 2,
@@ -98,10 +96,9 @@ class HumanoidCoach(Coach):
 
     def reward(self, info: Mapping[str, Array]) -> Array:
         observations = info["observation"]
-        own = np.sum([info[term] for term in _PAID], axis=0) / STEP - TOUCHDOWN * (info["reward_step"] > 0)
-        walking = WALKING * (_step_times(info) < USUAL_STEP)
-        rate = np.where(observations[..., seen.REMAINING] > 0, walking, STANDING * _stillness(observations))
-        return own + rate / HumanoidSettings.control_hz
+        own = SCALE * np.sum([info[term] for term in _PAID], axis=0)
+        standing = STANDING * _stillness(observations) * (observations[..., seen.REMAINING] == 0)
+        return own + standing / HumanoidSettings.control_hz
 
     def nearness(self, info: Mapping[str, Array], truths: Array) -> Array:
         values = info["constraint_values"]

@@ -3,7 +3,7 @@
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.envs.core.settings import Settings
 from surefoot.envs.humanoid.episode import MAX_FRICTION_RATIO, MAX_LANDING_SPEED, MAX_SLIDE
-from surefoot.envs.humanoid.settings import STEPS, HumanoidSettings
+from surefoot.envs.humanoid.settings import HumanoidSettings
 from surefoot.evaluation.records import Row
 from surefoot.training.registry import SHARE, Axes, Axis, SystemUnit, linear, saturate
 from surefoot.training.systems.humanoid.coach import HumanoidCoach
@@ -53,24 +53,17 @@ _AXES: dict[str, Axes] = {
 
 
 def _recipe(algo: str, settings: Settings) -> JsonObject:
-    """Most of the learning is on the coarse plant, which is the quicker.
-
-    Walking is learned first on flat ground and on MuJoCo, whose sliding feet skip, so that random actions find steps.
-    Its steps must be sure before it meets stones, or it learns to lunge. A short course gives practice at stopping.
-    """
+    """Most of the learning is on the coarse plant, which is the quicker. A short course gives practice at stopping."""
     assert isinstance(settings, HumanoidSettings)
     if algo == "ppo-residual":
         return {"baseline": "cbf-clf-qp-c", "first_noise": 0.1}
-    coarse: JsonObject = {"contact": "coarse"}
-    flat = dict.fromkeys((*settings.stone_defaults, "stones")) | {"steps": STEPS, "stone_error": 0}
-    stages = [(0.1, {}), (0.8, coarse)]
-    if settings.has_stones and not settings.dial:
-        short = coarse if settings.stones is not None else coarse | {"steps": min(settings.steps, SHORT_COURSE)}
-        stages = [(0.1, flat), (0.25, flat | coarse), (0.55, short)]
-    shared: JsonObject = {"width": 128, "curriculum": stages}
+    quick: JsonObject = {"contact": "coarse"}
+    if settings.has_stones and settings.stones is None:
+        quick["steps"] = min(settings.steps, SHORT_COURSE)
+    shared: JsonObject = {"width": 128, "reward_scale": 1, "curriculum": [(0.7, quick)]}
     if algo == "sac":
         return shared | {"envs": 16, "batch_size": 256}
-    return shared | {"envs": 256, "rollout": 32, "epochs": 4, "first_noise": 0.25}
+    return shared | {"envs": 256, "rollout": 32, "epochs": 4, "first_noise": 0.17, "last_noise": 0.03}
 
 
 def _score(row: Row, settings: Settings) -> float:
