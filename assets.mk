@@ -83,16 +83,16 @@ preset-mpc-biped: $(INSTALLED)
 preset-mpc-cart: $(INSTALLED)
 	$(call tune,'SpringCartHard-v0($(HARDER))' --generations 15 --episodes 24 --population 10 --spread 0.12,mpc(preset=None))
 
-# On the humanoid, the first search is at 100 Hz, where an episode takes a third of the time. Its result teaches the generalist.
+# On the humanoid it is tuned at 100 Hz, where an episode takes a third of the time, and where it teaches the generalist.
 HUMANOID_TASKS = $(foreach task,StonesFar StonesSteep StonesWinding StonesShove StonesCargo StonesLag Gauntlet,$\
-	'Humanoid$(task)-v0(difficulty=(0.6,1.3),steps=8,control_hz=$(1))')
+	'Humanoid$(task)-v0(difficulty=(0.6,1.3),steps=8,control_hz=100)')
 
-preset-mpc-humanoid-100hz: $(INSTALLED)
-	$(call tune,$(call HUMANOID_TASKS,100) --generations 45 --episodes 3 --population 14 --spread 0.1,$\
+preset-mpc-humanoid: $(INSTALLED)
+	$(call tune,$(HUMANOID_TASKS) --generations 45 --episodes 3 --population 14 --spread 0.1,$\
 		mpc(preset=None,planning_period=0.02))
 
 presets: $(addprefix preset-,stones stones-cbf-clf-qp stones-cbf-clf-qp-c flat flat-stiff flat-clf-qp flat-clf-qp-c \
-	cart cart-cbf-clf-qp cart-reciprocal mpc-biped mpc-cart mpc-humanoid-100hz)
+	cart cart-cbf-clf-qp cart-reciprocal mpc-biped mpc-cart mpc-humanoid)
 
 # make agent-TASK/ALGORITHM-SEED. Training resumes from its folder under runs/train.
 

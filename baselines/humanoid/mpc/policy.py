@@ -65,6 +65,7 @@ class HumanoidMpc(PredictivePolicy):
     """A task's changed robot is its nominal model too."""
 
     control_hz = PHYSICS_HZ
+    preset = "mpc-humanoid"
     parameters_type, model_type, memory_type = HumanoidMpcParameters, MODEL, MEMORY
 
     def __init__(self, name: str, context: EnvContext, parameters: Keywords):

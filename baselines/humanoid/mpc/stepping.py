@@ -4,7 +4,7 @@ import math
 
 from surefoot.baselines.humanoid.footholds import NEXT, heading
 from surefoot.baselines.humanoid.mpc.costs import add_along, keep_below, keep_between, prefer, set_unit
-from surefoot.baselines.humanoid.mpc.ground import add_place, half_span
+from surefoot.baselines.humanoid.mpc.ground import FORWARD, add_place, half_span
 from surefoot.baselines.humanoid.mpc.plan import DOUBLE, DURATIONS, LEAST_LEFT, SINGLE, STANDING_TIME
 from surefoot.envs.core.jit import Record, kernel
 from surefoot.envs.core.spatial import Vector, inner, length, minus, plus, row_of, times, vector_at
@@ -12,6 +12,7 @@ from surefoot.envs.core.spatial import Vector, inner, length, minus, plus, row_o
 _TIME_ERROR, _PLACE_ERROR, _SWING_ERROR = 0.002, 0.001, 0.02  # s, m and m
 _SHORTEST_DOUBLE, _SHORTEST_SHIFT, _LONGEST_PHASE = 0.03, 0.25, 1.2  # s
 _ROOM_BY_DROP = 0.25  # m behind the heel, for each m that it steps down
+_LEAST_MARGIN = 0.015  # m from a stone's far edge, where the heel needs the room
 _PEAK_ACCELERATION = 5.8
 """Of a motion with the least jerk, over its length and divided by its time squared."""
 
@@ -85,11 +86,13 @@ def weigh_places(plan: Record, model: Record, edge_margin: float) -> None:
     for row in range(NEXT, NEXT + plan.last_phase // 2):
         foothold, last = model.ground.footholds[row], model.ground.footholds[row - 1]
         most = max(foothold.half_width - edge_margin, 0.0)
+        farthest = max(most, min(_place_for_the_heel(model, row), foothold.half_width - _LEAST_MARGIN))
         for axis in range(2):
             place = plan.variables[foothold.place + axis]
             set_unit(work.gradient, foothold.place + axis)
             prefer(work.problem, work.gradient, place, tuning.place_scale[axis])
-            keep_between(work.problem, work.gradient, place, -most, most, _PLACE_ERROR, math.inf)
+            high = farthest if axis == FORWARD else most
+            keep_between(work.problem, work.gradient, place, -most, high, _PLACE_ERROR, math.inf)
 
         outward = times(foothold.side, heading((foothold.yaw + last.yaw) / 2)[1])
         width = inner(outward, minus(vector_at(foothold.centre, 0), vector_at(last.centre, 0)))
@@ -102,14 +105,25 @@ def weigh_places(plan: Record, model: Record, edge_margin: float) -> None:
 
 
 @kernel
+def _place_for_the_heel(model: Record, row: int) -> float:
+    """How far ahead of its stone's centre a sole must be, to keep off the stone that it has left. Mostly negative."""
+    foothold, last = model.ground.footholds[row], model.ground.footholds[row - 2]
+    if model.ground.is_flat or foothold.stone_centre[2] - last.stone_centre[2] > model.tuning.clearance:
+        return -math.inf
+    forward = heading(foothold.yaw)[0]
+    apart = inner(forward, minus(vector_at(foothold.stone_centre, 0), vector_at(last.stone_centre, 0)))
+    return half_span(last, forward) + model.shape.sole[0] + model.tuning.stone_gap - apart
+
+
+@kernel
 def _clear_the_last_stone(model: Record, row: int) -> None:
-    """A foot that steps down needs room behind its heel."""
+    """A foot that steps down needs more room behind its heel."""
     work, foothold, last = model.planning, model.ground.footholds[row], model.ground.footholds[row - 2]
-    drop = last.stone_centre[2] - foothold.stone_centre[2]
-    if drop > model.tuning.clearance:
+    drop = max(last.stone_centre[2] - foothold.stone_centre[2], 0.0)
+    least = _place_for_the_heel(model, row) + _ROOM_BY_DROP * drop
+    if math.isfinite(least):
         forward = heading(foothold.yaw)[0]
-        ahead = inner(forward, minus(vector_at(foothold.centre, 0), vector_at(last.stone_centre, 0)))
-        least = half_span(last, forward) + model.shape.sole[0] + model.tuning.stone_gap + _ROOM_BY_DROP * drop
+        ahead = inner(forward, minus(vector_at(foothold.centre, 0), vector_at(foothold.stone_centre, 0)))
         set_unit(work.gradient, -1)
         add_place(work.gradient, foothold, forward)
         keep_between(work.problem, work.gradient, ahead, least, math.inf, 10 * _PLACE_ERROR, 0.1)

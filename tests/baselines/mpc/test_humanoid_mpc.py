@@ -90,7 +90,7 @@ def test_a_push_toward_the_swing_foot_brings_that_foot_down_sooner():
 
 
 def test_it_lifts_its_heel_to_step_down():
-    env = make("HumanoidStones-v0", steps=3, stone_rise=-0.12, **HZ)
+    env = make("HumanoidStones-v0", steps=3, stone_rise=-0.16, **HZ)
     lifts = []
     for *_, info in play(env, "mpc"):
         is_loaded = info["foot_forces"][:, 2] > 100

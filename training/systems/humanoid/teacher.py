@@ -8,7 +8,14 @@ from surefoot.baselines.humanoid.mpc.policy import HumanoidMpc
 from surefoot.envs.core.jit import Array
 from surefoot.training.coach import Teacher
 
-PARAMETERS = {"preset": "mpc-humanoid-100hz"}
+PARAMETERS = {
+    "joint_room": 0.08,
+    "joint_rate": 28,
+    "rolling_room": (0.1, 0.07),
+    "ankle_room": (0.22, 0.13),
+    "double_support": 0.11,
+}
+"""It keeps farther from the joints' stops, and loads a foot more gently, to leave room for a learner's errors."""
 
 
 class HumanoidTeacher(Teacher):
