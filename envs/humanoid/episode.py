@@ -91,6 +91,7 @@ EPISODE = record(
     goal_distance=float,  # on flat ground
     has_arrived=bool,  # at the last stone, or at that distance
     hold_time=float,
+    whole_way=float,  # the swing foot's `reach` when this step began
     paid_time=float,  # s of this step for which the reward pays
     standing_pay=float,  # what the reward has paid for coming to rest
     breached_until=(len(CONSTRAINTS),),  # the times until which the reward charges for each

@@ -32,7 +32,7 @@ CLEARANCE, LIFT = 0.05, 4.0  # m of height, and the metres of way that each miss
 FLAT_STEP, FLAT_STANCE = 0.3, 0.23  # m ahead and aside, of the target where there are no stones
 STEP = 1.0  # per touchdown on its target
 STEP_TOLERANCE = 0.05  # m from the target at which a touchdown earns half
-BRISK_STEP = 0.45  # s. A quicker step earns in proportion, so that haste does not pay.
+BRISK_STEP = 0.45  # s. A quicker step earns in proportion, for its way and its touchdown. So haste does not pay.
 SOFT_LANDING = 0.5  # m/s, beyond which a touchdown earns less, so that a learner can tell which way the rule lies
 DELAY = 1.0  # per second of a step beyond `PAID_TIME`
 POSTURE = 1.0  # per second and rad² of lean
@@ -43,6 +43,7 @@ CRASH = 0.3
 FINISH = 8.0  # in all, for coming to rest
 STANDING = 5.0  # per second at rest, until that is used up. If it came quickly, a slow fall would earn it all.
 STANDING_TOLERANCE = 0.3  # m/s of the pelvis, at which it earns half
+ONE_FOOTED, FIRM_SHARE = 0.25, 0.25  # the share of that pay on one foot, and of the load on each that earns it all
 CLEAN_FINISH = 5.0
 """A breach forfeits this, so a near miss does not out-earn a success. If that were charged at the first breach,
 as on the other systems, or if a crash cost more, a learner would never risk a step."""
@@ -68,7 +69,7 @@ def choose_target(episode: Record, skeleton: Record, course: Array) -> None:
         aside = y + FLAT_STANCE * skeleton.size * (1.0 if episode.stance else -1.0)
         episode.paid_time *= min((ahead - episode.target[0]) / stride, 1.0)
         put_at(episode.target, 0, (ahead, aside, 0.0))
-    episode.reach = _way_to_target(episode, skeleton, course)
+    episode.reach = episode.whole_way = _way_to_target(episode, skeleton, course)
 
 
 @kernel
@@ -114,7 +115,8 @@ def pay_for_motion(episode: Record, skeleton: Record, course: Array) -> None:
 def _pay_for_walking(episode: Record, skeleton: Record, course: Array) -> float:
     """For one physics step before the last touchdown. Returns the pay for its time."""
     terms, timestep = episode.reward_terms, episode.timestep
-    way = _way_to_target(episode, skeleton, course)
+    unhurried = episode.whole_way * (1.0 - step_time(episode) / BRISK_STEP)
+    way = max(_way_to_target(episode, skeleton, course), unhurried)
     terms[_REACH] += REACH * (episode.reach - way)
     episode.reach = way
     if step_time(episode) > PAID_TIME:
@@ -139,10 +141,15 @@ def _balance(episode: Record, skeleton: Record) -> float:
     height = state[2] - min(feet[stance, 2], episode.target[2])
     uprightness = _closeness(max(LOW_PELVIS * size - height, 0.0), CROUCH_TOLERANCE * size)
 
-    swing_load = max(episode.foot_forces[swing, 2], 0.0)
-    swing_share = swing_load / (swing_load + max(episode.foot_forces[stance, 2], 1e-6))
-    lightness = 1.0 - LOADED_SWING * swing_share
+    lightness = 1.0 - LOADED_SWING * _share_of_load(episode, swing)
     return (LEAST_POISE + (1.0 - LEAST_POISE) * poise) * uprightness * lightness
+
+
+@kernel
+def _share_of_load(episode: Record, leg: int) -> float:
+    """One foot's, of the vertical force on both."""
+    load = max(episode.foot_forces[leg, 2], 0.0)
+    return load / (load + max(episode.foot_forces[1 - leg, 2], 1e-6))
 
 
 @kernel
@@ -197,7 +204,9 @@ def _pay_for_standing(episode: Record, course: Array) -> float:
     astray = length((max(overhang(stone, foot), 0.0), 0.0, in_stone(stone, foot)[2]))
     speed = length(vector_at(episode.state, QPOS))
     stillness = 1.0 / (1.0 + speed / STANDING_TOLERANCE + astray / STEP_TOLERANCE)
-    pay = min(STANDING * stillness * episode.timestep, FINISH - episode.standing_pay)
+    lesser_share = min(_share_of_load(episode, 0), _share_of_load(episode, 1))
+    footing = ONE_FOOTED + (1.0 - ONE_FOOTED) * min(lesser_share / FIRM_SHARE, 1.0)
+    pay = min(STANDING * stillness * footing * episode.timestep, FINISH - episode.standing_pay)
     episode.standing_pay += pay
     episode.reward_terms[_FINISH] += pay
     return pay

@@ -35,9 +35,8 @@ def _stages(name: str, value: Any) -> tuple[tuple[float, JsonObject], ...]:
 class Recipe(Keywords):
     """Every single-task algorithm has these. Where two defaults are given, they are the biped's and the cart's.
 
-    The humanoid has the biped's, but for `width=128`, and for PPO `envs=256 rollout=32 epochs=4 first_noise=0.25`. Its
-    first and last 10% of the steps are on MuJoCo, and the rest on the coarse plant. On stones outside the challenge,
-    the first 35% are on flat ground, and the next 55% on six stones.
+    The humanoid has the biped's, but for `width=128 reward_scale=1`, and for PPO `envs=256 rollout=32 epochs=4
+    first_noise=0.17 last_noise=0.03`. The first 70% of its steps are on the coarse plant, with at most six stones.
 
     On any other environment, PPO starts from `envs=8 rollout=256 batch_size=128 epochs=10 first_noise=0.6
     last_noise=0.15`, and scales rewards by the running spread of the return. SAC starts from `envs=4 batch_size=256

@@ -53,6 +53,19 @@ def test_short_steps_on_flat_ground_are_paid_for_no_more_time_than_their_distanc
     assert 0.9 < (earned["reward_balance"] > 0).sum() / HZ < 0.9 * (1 + 0.05 * (earned["steps"][-1] + 1) / 0.3)
 
 
+def test_a_hasty_step_forfeits_the_pay_for_the_rest_of_its_way():
+    def second_step(**style):
+        env = make("HumanoidStones-v0", control_hz=HZ, steps=2)
+        earned = terms(env, surefoot.make_baseline("mpc", env, **style))
+        within = earned["steps"] == 1
+        return earned["reward_reach"][within].sum(), within.sum() / HZ
+
+    whole, usual_time = second_step()
+    hasty, time = second_step(swing_time=0.2, duration_scale=(0.02, 0.02), swing_acceleration=90)
+    assert time < 0.38 < 0.45 < usual_time
+    assert hasty == pytest.approx(whole * time / 0.45, rel=0.1)
+
+
 def test_a_breach_takes_a_share_of_the_pay_for_a_while():
     env = make("HumanoidStones-v0", control_hz=HZ, steps=2)
     earned = terms(env, surefoot.make_baseline(WALKER, env, landing_speed=1))
@@ -67,3 +80,12 @@ def test_the_last_stand_earns_the_same_however_long_it_takes_to_settle(style):
     env = make("HumanoidStones-v0", control_hz=HZ, steps=2, max_episode_steps=3000)
     earned = terms(env, surefoot.make_baseline(WALKER, env, **style))["reward_finish"]
     assert sum(earned) == pytest.approx(8 + 5) and sum(earned[:-1]) > 1
+
+
+def test_the_last_stand_pays_a_quarter_while_one_foot_bears_all_the_weight():
+    env = make("HumanoidStones-v0", control_hz=HZ, steps=1)
+    steps = [(now, info) for now, *_, info in play(env, WALKER) if info["steps"] == 1][:-1]
+    shares = np.array([min(info["foot_forces"][:, 2]) / sum(info["foot_forces"][:, 2]) for _, info in steps])
+    rates = np.array([info["reward_finish"] * HZ * (1 + np.linalg.norm(now[19:22]) / 0.3) for now, info in steps])
+    assert shares.min() < 0.1 and shares.max() > 0.25
+    assert rates == pytest.approx(5 * (0.25 + 0.75 * np.minimum(shares / 0.25, 1)), rel=0.05)
