@@ -99,6 +99,7 @@ presets: $(addprefix preset-,stones stones-cbf-clf-qp stones-cbf-clf-qp-c flat f
 STEPS_SpringCartRandom-v0 = 4e5
 STEPS_BipedLoad-v0 = 1.2e6
 STEPS_BipedStonesLoad-v0 = 2.5e6
+STEPS_HumanoidStonesLoad-v0 = 1.5e7
 agent-SpringCartRandom-v0/sac-%: STEPS_SpringCartRandom-v0 = 2.5e5
 agent-BipedLoad-v0/ppo-residual-%: STEPS_BipedLoad-v0 = 5e5
 agent-BipedStonesLoad-v0/ppo-residual-%: STEPS_BipedStonesLoad-v0 = 1e6
@@ -113,6 +114,7 @@ agents: agent-$(1)/$(2)-$(3)
 endef
 
 $(foreach seed,0 1 2,$(eval $(call train,SpringCartRandom-v0,sac,$(seed))) \
+	$(eval $(call train,HumanoidStonesLoad-v0,ppo,$(seed))) \
 	$(foreach task,SpringCartRandom-v0 BipedLoad-v0 BipedStonesLoad-v0, \
 		$(foreach algo,ppo ppo-lagrangian ppo-residual,$(eval $(call train,$(task),$(algo),$(seed))))))
 
@@ -120,6 +122,7 @@ $(foreach seed,0 1 2,$(eval $(call train,SpringCartRandom-v0,sac,$(seed))) \
 
 STEPS_biped = 5e7
 STEPS_cart = 6e6
+STEPS_humanoid = 1.2e7
 GENERALISTS = ppo-generalist ppo-lagrangian-generalist
 
 define generalist
@@ -129,6 +132,7 @@ endef
 
 $(foreach seed,0 1 2,$(foreach system,biped cart,$(foreach algo,$(GENERALISTS), \
 	$(eval $(call generalist,$(system),$(algo),$(seed))))))
+$(foreach seed,0 1 2,$(eval $(call generalist,humanoid,ppo-generalist,$(seed))))
 
 # The baselines' entries, whose scores every challenge report shows. A run resumes from its folder under runs/challenge.
 

@@ -13,8 +13,8 @@ from surefoot.training.generalist.arena import Arena
 from surefoot.training.generalist.ppo import Learner
 from surefoot.training.generalist.recipe import Lesson
 
-KEPT = 600_000
-"""The latest pieces of advice, from which batches are drawn. A run that is resumed begins with none."""
+KEPT = 3_000_000
+"""The latest pieces of advice, from which batches are drawn: 2 GB on the humanoid. A resumed run begins with none."""
 BATCH_SIZE = 2048
 PASSES = 6
 """How often a piece of advice is drawn, on average. It costs far more to get than to learn from."""

@@ -25,7 +25,7 @@ UNITS = np.array([2.0, 0.25], np.float32)
 """The reward and the risk for which the critic's outputs are 1."""
 RATE_STEP = 1.15
 """The factor by which the actor's learning rate moves toward the one that gives the wanted divergence."""
-USUAL_ERROR = 0.02
+USUAL_ERROR = 0.04
 """Of an output in imitation. Greater errors count only in proportion, since a falling teacher gives wild advice."""
 RATE_AFTER_IMITATION = 0.005
 """As a share of the usual one."""

@@ -42,22 +42,23 @@ _YAW = seen.STONES + STANCE * seen.STONE_SIZE + seen.YAW
 
 
 class HumanoidCoach(Coach):
-    """Pays the task's own reward for walking, and goes on paying for the last stand. Putting either off is a near miss."""
+    """Pays the task's reward for walking, and a steady one for the last stand. Putting either off is a near miss."""
 
     options = {  # noqa: RUF012
         "history": 2,
         "averages": (4, 16, 64),
-        "width": 256,
+        "width": 384,
+        "depth": 3,
         "envs": 64,
         "rollout": 32,
         "batch_size": 3584,
         "epochs": 1,
         "target_kl": 0.002,
-        "difficulty": (0, 1.3),
-        "quick_share": 0.9,
-        "first_noise": 0.03,
+        "difficulty": (0, 1.4),
+        "quick_share": 0,
+        "first_noise": 0.02,
         "last_noise": 0.02,
-        "imitation": 1e7,
+        "imitation": 1.2e7,
     }
     info_keys = (*_PAID, "constraint_values")
     teacher = HumanoidTeacher
