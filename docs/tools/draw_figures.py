@@ -40,9 +40,13 @@ def generalists() -> Figure:
     return sheet
 
 
-def challenge() -> Figure:
+def challenge(system: str = "biped") -> Figure:
     """Success against difficulty, for the best baseline of each kind."""
-    return draw_curves([best._replace(name=kind) for kind, best in best_of_each_kind("biped").items()]).figure
+    return draw_curves([best._replace(name=kind) for kind, best in best_of_each_kind(system).items()]).figure
+
+
+def humanoid_challenge() -> Figure:
+    return challenge("humanoid")
 
 
 def barriers() -> Figure:
@@ -125,5 +129,5 @@ def deadlines() -> Figure:
 
 if __name__ == "__main__":
     with report_style():
-        for draw in (generalists, challenge, barriers, guards, rivals, deadlines):
-            draw().savefig(DOCS / "images" / f"{draw.__name__}.png", dpi=130)
+        for draw in (generalists, challenge, humanoid_challenge, barriers, guards, rivals, deadlines):
+            draw().savefig(DOCS / "images" / f"{draw.__name__.replace('_', '-')}.png", dpi=130)

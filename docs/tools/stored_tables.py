@@ -38,7 +38,7 @@ KINDS = {
     "the paper's controllers": lambda name: name.startswith(("robust", "cbf", "clf")),
     "agent trained on one task": lambda name: name.startswith(("ppo", "sac")) and "generalist" not in name,
 }
-SYSTEMS = ("biped", "cart")
+SYSTEMS = ("humanoid", "biped", "cart")
 CONTRIBUTED = Path(__file__).parents[2] / "entries"
 MOMENTS, LOADED_TIME = (0, 40, 60, 80, 100, np.inf), 8.0
 

@@ -85,8 +85,8 @@ def draw_curves(own: Sequence[Standing], rivals: Sequence[Standing] = ()) -> Pic
     tasks = list(own[0].tasks)
     own = own[: len(plots.PALETTE) - len(rivals)]
 
-    columns = min(len(tasks), 3)
-    rows = math.ceil(len(tasks) / columns)
+    rows = 1 if len(tasks) <= 3 else 2
+    columns = math.ceil(len(tasks) / rows)
     sheet, axes = plots.make_figure(rows, columns, 1 + 2.4 * rows, 10 if columns > 1 else 7, sharex=True, sharey=True)
     for index, standing in enumerate([*own, *rivals]):
         bins = np.minimum(np.array(standing.run["difficulties"]) / MAX_DIFFICULTY * BINS, BINS - 1).astype(int)
@@ -101,6 +101,8 @@ def draw_curves(own: Sequence[Standing], rivals: Sequence[Standing] = ()) -> Pic
     for panel, task in zip(axes.flat, tasks, strict=False):
         panel.set(title=task, xlabel="difficulty", ylabel="success, %", xlim=(0, MAX_DIFFICULTY), ylim=(-3, 103))
         panel.label_outer()
+    for panel in axes.flat[len(tasks) :]:
+        panel.set_axis_off()
     plots.add_legend(sheet, [each.name for each in own] + [f"{each.name} (shipped)" for each in rivals], len(rivals))
     caption = f"Success in {BINS} ranges of difficulty, with 95% intervals. A task's score is its curve's mean height."
     return Picture("curves", caption + " Dashed lines are the best other baselines." * bool(rivals), sheet)

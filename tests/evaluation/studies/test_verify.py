@@ -262,7 +262,7 @@ def test_the_baselines_have_the_presets_and_weights_that_were_scored():
         assert digests_of(plan_policies(parse_policies(texts), range(1), system, None)) == scored[system]
 
 
-@pytest.mark.parametrize("system", ["biped", "cart"])
+@pytest.mark.parametrize("system", ["biped", "cart", "humanoid"])
 def test_the_baselines_still_play_their_stored_episodes(system):
     for score in (member for standing in shipped_standings(system) for member in standing.members):
         task = max(score["tasks"], key=score["tasks"].get)
