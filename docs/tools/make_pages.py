@@ -86,6 +86,16 @@ def successes(folder: Path) -> str:
     return Table("", "", ["success", *tasks], rows).as_markdown()
 
 
+def outcomes(folder: Path) -> str:
+    """Of the policies on one task."""
+    policies = json.loads((folder / "summary.json").read_bytes())["policies"]
+    rows = [
+        [label, success_of(policy), f"{mean(policy, 'steps'):.1f}", causes_of(policy)]
+        for label, policy in policies.items()
+    ]
+    return Table("", "", ["policy", "success", "steps", "other outcomes"], rows).as_markdown()
+
+
 def calibrations(folder: Path) -> str:
     rows = []
     for each in sorted(folder.iterdir()):
@@ -107,6 +117,7 @@ MAKERS = {
     "rivals": rivals,
     "timings": timings,
     "successes": successes,
+    "outcomes": outcomes,
     "calibrations": calibrations,
 }
 

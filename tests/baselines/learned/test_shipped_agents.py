@@ -27,6 +27,12 @@ def test_three_seeds_ship_and_they_do_the_task(task, algo):
     assert sum(row["success"] for row in results.episodes) >= (17 if "Stones" in task else 21)
 
 
+def test_each_of_the_humanoid_s_agents_crosses_and_some_keep_the_rules():
+    results = evaluate("HumanoidStonesLoad-v0", [f"ppo(seed={seed})" for seed in range(3)], 4)
+    assert sum(row["steps"] == 12 for row in results.episodes) >= 11
+    assert sum(row["success"] for row in results.episodes) >= 3
+
+
 @pytest.mark.parametrize("algo", GENERALISTS)
 @pytest.mark.parametrize(
     ("system", "task", "steps"), [("biped", "BipedStonesWide-v0", 3e7), ("cart", "SpringCartHard-v0", 1e6)]
