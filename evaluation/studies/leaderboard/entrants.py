@@ -47,7 +47,7 @@ def plan_entries(tasks: Sequence[str], own: Sequence[str], seeds: range, normali
             "held_out": (usual.changed({"load": held_out_load(task)}), specs),
             "common_rate": (usual.changed({"control_hz": COMMON_HZ}), specs),
         }
-        if agent and not specs[0].filters and specs[0].shield is None:
+        if agent and not specs[0].filters and specs[0].shield is None and _has_filter(usual):
             views["filtered"] = usual, list(map(filtered, specs))
         cells = {
             view: [Plan(source, resolver_for(source, normalization).labelled([spec]), seeds) for spec in chosen]
@@ -66,6 +66,15 @@ def plan_entries(tasks: Sequence[str], own: Sequence[str], seeds: range, normali
         if len(refusals) == len(tasks):
             raise refusals[0]
     return [each for task in tasks for each in entries[task].values()]
+
+
+def _has_filter(source: TaskSource) -> bool:
+    """The humanoid has none."""
+    try:
+        resolver_for(source).resolve(filtered(PolicySpec.of("zero")))
+    except InputError:
+        return False
+    return True
 
 
 def _shipped(task: str) -> dict[str, tuple[list[str], bool]]:
