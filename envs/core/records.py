@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-_FLOAT = np.dtype(float).itemsize
-
 
 @functools.cache
 def shared(kind: np.dtype) -> np.dtype:
@@ -32,30 +30,35 @@ class HoldsRecords:
 
 
 class RecordReader:
-    """Copies fields of a record into a dict of Python's numbers and new arrays, quicker than NumPy's `item` does.
+    """Copies fields of one record into a dict of Python's numbers and new arrays, quicker than NumPy's `item` does.
 
     Args:
-        kind: Made by `record`, so that its arrays are of floats.
+        records: An array whose first record it reads, at every call.
+        kind: The fields to read, at their places in that record.
     """
 
-    def __init__(self, kind: np.dtype):
-        fields = sorted((kind.fields or {}).items(), key=lambda field: field[1][1])
+    def __init__(self, records: Any, kind: np.dtype):
+        self._arguments = records, kind
+        self._content = memoryview(records.view(np.uint8))
         self._numbers: list[str] = []
-        self._arrays: list[tuple[str, slice, tuple[int, ...] | None]] = []
-        self._layout = "@"
-        for name, (field, offset, *_) in fields:
+        self._arrays: list[tuple[str, Any]] = []
+        layout = "@"
+        for name, (field, offset, *_) in sorted((kind.fields or {}).items(), key=lambda field: field[1][1]):
             if field.shape:
-                floats = slice(offset // _FLOAT, (offset + field.itemsize) // _FLOAT)
-                self._arrays.append((name, floats, field.shape if field.ndim > 1 else None))
+                self._arrays.append((name, records.view(kind)[name][0]))
             else:
                 self._numbers.append(name)
-                self._layout += f"{offset - struct.calcsize(self._layout)}x{field.char}"
+                layout += f"{offset - struct.calcsize(layout)}x{field.char}"
+        self._unpack = struct.Struct(layout).unpack_from
+        self._blank = dict.fromkeys(kind.names or ())
 
-    def __call__(self, records: Any) -> dict[str, Any]:
-        """The first of an array of records."""
-        content = bytearray(records.tobytes())
-        copy = np.frombuffer(content)
-        values = dict(zip(self._numbers, struct.unpack_from(self._layout, content), strict=True))
-        for name, floats, shape in self._arrays:
-            values[name] = copy[floats].reshape(shape) if shape else copy[floats]
+    def __call__(self) -> dict[str, Any]:
+        values = self._blank.copy()  # a dict that has its keys never has to grow
+        values.update(zip(self._numbers, self._unpack(self._content)))  # noqa: B905
+        for name, array in self._arrays:
+            values[name] = array.copy()
         return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy looks into the copy of the records."""
+        return RecordReader, self._arguments

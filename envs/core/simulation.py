@@ -3,6 +3,7 @@
 import abc
 import math
 import os
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -49,9 +50,7 @@ class Simulation(abc.ABC):
         self.episodes = np.zeros(size, self.episode_type)
         self._shown = ("time", "cost", "crashed", "constraint_values", "constraint_violation", *self.info_fields)
         self._shown_type = self.reported_type()[[*self._shown, "outcome", "reward_terms"]]
-        self._read_lone = RecordReader(
-            self.reported_type()[[*self._shown, "outcome", "reward_terms", "reward", "terminated", "truncated"]]
-        )
+        self._read_lone = RecordReader(self.episodes, self._lone_type())
         self._outcome_names = np.array(self.outcomes, dtype=object)
         self.observations = np.zeros((size, self.observation_size))
         self.scenarios: dict[int, Scenario] = {}
@@ -87,6 +86,18 @@ class Simulation(abc.ABC):
         """The episode record as `info` and traces read it: without the constraints that do not apply."""
         fields = dict(self.episode_type.fields or {})
         fields["constraint_values"] = np.dtype((float, (self.constraint_count(),))), fields["constraint_values"][1]
+        return self._part_of_record(fields)
+
+    def _lone_type(self) -> np.dtype:
+        """What `lone_report` reads. Each term of the reward is a field of its own."""
+        reported = self.reported_type().fields or {}
+        fields = {name: reported[name] for name in (*self._shown, "outcome", "reward", "terminated", "truncated")}
+        number, first = np.dtype(float), reported["reward_terms"][1]
+        terms = {name: (number, first + nth * number.itemsize) for nth, name in enumerate(self.reward_terms)}
+        return self._part_of_record(fields | terms)
+
+    def _part_of_record(self, fields: Mapping[str, tuple[Any, ...]]) -> np.dtype:
+        """A type through which to view the episode records, from each field's type and offset."""
         formats, offsets = zip(*fields.values(), strict=True)
         return np.dtype(
             {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": self.episode_type.itemsize}
@@ -181,12 +192,11 @@ class Simulation(abc.ABC):
 
     def lone_report(self) -> tuple[float, bool, bool, dict[str, Any]]:
         """The reward, terminated, truncated and `info` of a batch of one, in Python's numbers."""
-        info = self._read_lone(self.episodes)
+        info = self._read_lone()
         outcome = info["outcome"]
         info["cost"] = np.float64(info["cost"])  # a float too, and TorchRL reads its dtype
         info["outcome"] = self.outcomes[outcome]
         info["is_success"] = outcome == SUCCESS
-        info.update(zip(self.reward_terms, info.pop("reward_terms").tolist(), strict=True))
         return info.pop("reward"), info.pop("terminated"), info.pop("truncated"), info
 
     @classmethod

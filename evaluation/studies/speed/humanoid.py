@@ -3,7 +3,7 @@
 import copy
 import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import gymnasium as gym
@@ -26,17 +26,18 @@ from surefoot.evaluation.studies.speed.placo_rival import PlacoRival
 from surefoot.evaluation.studies.speed.timing import Pair, seconds, side_by_side
 
 TASK = HUMANOID.removeprefix(NAMESPACE)
+FLAT = "HumanoidWalk-v0"
 POLICIES = ("cbf-clf-qp-c", "robust-cbf-clf-qp-rc", "adaptive-cbf-clf-qp")
 BATCH, BATCH_STEPS, TICKS, CALLS = 64, 150, 2500, 20_000
 KEYWORDS: dict[str, Any] = dict(TASKS[TASK].keywords)
 
 
-def _controller(name: str) -> QPPolicy:
-    return cast(QPPolicy, make_controller(name, TaskSource(TASK, {}).context, {}))
+def _controller(name: str, task: str = TASK) -> QPPolicy:
+    return cast(QPPolicy, make_controller(name, TaskSource(task, {}).context, {}))
 
 
-def _walker(control_hz: float) -> Baseline:
-    policy = _controller(POLICIES[-1])
+def _walker(control_hz: float, task: str = TASK) -> Baseline:
+    policy = _controller(POLICIES[-1], task)
     policy.set_rate(control_hz)
     return as_baseline(policy, control_hz)
 
@@ -88,11 +89,10 @@ def coarse_humanoids() -> Iterator[Pair]:
     yield Pair(f"a step of {TASK} on the coarse plant, each of {BATCH}", "MuJoCo's", coarse, usual)
 
 
-def beside_gym_humanoid() -> Iterator[Pair]:
-    """Resets are paid for too. Random torques fell ours within 0.15 s, and drive its joints into their stops."""
-    import_extra("imageio", "speed")
-    env = gym.make(HUMANOID)
-    walker = _walker(env.get_wrapper_attr("control_hz"))
+def _lone_walk(task: str) -> Callable[[], float]:
+    """What times a simulated millisecond of one walk, played again from its actions."""
+    env = gym.make(task)
+    walker = _walker(env.get_wrapper_attr("control_hz"), task.removeprefix(NAMESPACE))
     observation, _ = env.reset(seed=0)
     walk, is_over = [], False
     while not is_over:
@@ -107,10 +107,18 @@ def beside_gym_humanoid() -> Iterator[Pair]:
             env.step(action)
         return (time.perf_counter() - start) / len(walk) / MILLISECONDS[HUMANOID]
 
+    return walking
+
+
+def beside_gym_humanoid() -> Iterator[Pair]:
+    """Resets are paid for too. Random torques fell ours within 0.15 s, and drive its joints into their stops."""
+    import_extra("imageio", "speed")
+    walks = _lone_walk(HUMANOID), _lone_walk(NAMESPACE + FLAT)
     at_random = (functools.partial(time_single, gym.make(name), name) for name in (HUMANOID, GYM_HUMANOID))
-    in_a_walk, ours, theirs = side_by_side(walking, *at_random)
-    yield Pair(f"a simulated ms of {TASK} through gym.make, in a walk", GYM_HUMANOID, in_a_walk, theirs, 2)
+    on_stones, on_the_flat, ours, theirs = side_by_side(*walks, *at_random)
+    yield Pair(f"a simulated ms of {TASK} through gym.make, in a walk", GYM_HUMANOID, on_stones, theirs, 2)
     yield Pair("the same under random actions", GYM_HUMANOID, ours, theirs, 2)
+    yield Pair(f"a simulated ms of {FLAT} through gym.make, in a walk", GYM_HUMANOID, on_the_flat, theirs, 2)
 
 
 def humanoid_calls() -> Iterator[Pair]:
