@@ -7,6 +7,7 @@ import numpy as np
 from surefoot.baselines.core.guard_loop import GuardLoop
 from surefoot.baselines.learned.layer import LearningLayer
 from surefoot.envs.core.jit import Array
+from surefoot.evaluation.learning.tally import ends_in_failure
 from surefoot.evaluation.records import Row
 from surefoot.evaluation.rollout.batch import EnvBatch
 
@@ -71,8 +72,9 @@ class LearnerEnv:
         for index in ended.tolist():
             row = self.batch.row(index)
             self.finished.append(row)
-            is_cut_short = self.batch.simulation is not None and row["outcome"] == "truncated"
-            self.failures += row.get("success") == 0 and not (is_cut_short or self._has_cost[index])
+            if not self._has_cost[index]:
+                is_cut_short = self.batch.simulation is not None and row["outcome"] == "truncated"
+                self.failures += ends_in_failure(row.get("success"), is_cut_short)
 
     @property
     def ended(self) -> Array:

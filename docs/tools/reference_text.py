@@ -6,13 +6,9 @@ import re
 
 from surefoot.cli import COMMANDS
 from surefoot.envs.registry import TASKS
+from surefoot.evaluation.report.table import markdown_table
 
 _SET_BY_THE_CHALLENGE = ("dial", "difficulty", "rules")
-
-
-def _table(header: list[str], rows: list[list[str]]) -> str:
-    """Its cells are Markdown."""
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
 
 
 def tasks(system: str) -> str:
@@ -28,7 +24,7 @@ def tasks(system: str) -> str:
         base = f" At difficulty 0 it is `{task.base}`." if task.base else ""
         listed = ", ".join(f"`{key}={value}`" for key, value in keywords.items())
         rows.append([f"![](images/tasks/{name}.jpg)", f"`{name}`", f"{summary}.{base}", listed])
-    return _table(["Picture", "Id", "Task", "Keywords"], rows)
+    return markdown_table(["Picture", "Id", "Task", "Keywords"], rows)
 
 
 def commands() -> str:
@@ -40,7 +36,7 @@ def _command(name: str) -> str:
     parser = argparse.ArgumentParser(add_help=False)
     module.add_arguments(parser)
     rows = [[f"`{_usage(action)}`", _meaning(action)] for action in parser._actions]
-    arguments = "\n" + _table(["Argument", "Meaning"], rows) if rows else ""
+    arguments = "\n" + markdown_table(["Argument", "Meaning"], rows) if rows else ""
     return f"## {name}\n\n{module.__doc__}\n\n```sh\n{module.EXAMPLE}\n```\n{arguments}"
 
 

@@ -29,8 +29,13 @@ class Ending(NamedTuple):
     """Whether a time limit of the user's ended it before the task had a verdict."""
 
     def totals(self) -> Totals:
-        has_failed = self.cost > 0 or (self.success is False and not self.is_cut_short)
+        has_failed = self.cost > 0 or ends_in_failure(self.success, self.is_cut_short)
         return Totals(self.length, self.cost, int(has_failed))
+
+
+def ends_in_failure(success: int | None, is_cut_short: bool) -> bool:
+    """Whether an episode with no cost has failed all the same. It needs a verdict for that."""
+    return success == 0 and not is_cut_short
 
 
 class Tally(Protocol):

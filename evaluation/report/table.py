@@ -56,7 +56,7 @@ class Table(NamedTuple):
 
     def as_markdown(self) -> str:
         header, *rows = [[re.sub(r"([\\`*_|<>\[\]&$~])", r"\\\1", cell) for cell in row] for row in self._lines()]
-        return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+        return markdown_table(header, rows)
 
     def as_html(self) -> str:
         def row(cells: list[str], tag: str) -> str:
@@ -74,3 +74,8 @@ class Table(NamedTuple):
         header, *rows = [" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in self._lines()]
         opening = r"\begin{tabular}{@{}" + alignment + "@{}}"
         return "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+
+
+def markdown_table(header: list[str], rows: list[list[str]]) -> str:
+    """From cells that are Markdown already."""
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))

@@ -58,6 +58,22 @@ def test_the_adapter_equals_stable_baselines3_s_own_vec_env(task, keywords):
     assert ends >= 3
 
 
+@pytest.mark.parametrize("keywords", [{}, {"max_episode_steps": 7}])
+def test_our_learners_count_their_cost_and_failures_as_a_user_s_log_does(tmp_path, keywords):
+    keywords = keywords | {"control_hz": 2}
+    plan = plan_of(CART, "ppo", 0, keywords, {"envs": 3, "rollout": 32, "batch_size": 32})
+    ours = plan.make_env(len(plan.recipe.curriculum))
+    theirs = surefoot.make_vec_env(CART, 3, learning_wrapper=True, log=tmp_path, **keywords)
+    for envs in (ours, theirs):
+        envs.seed(1_000_000)
+        envs.reset()
+        for _ in range(25):  # one cart crosses the limit, and the others never settle
+            envs.step(np.array([[1.0], [-1.0], [-1.0]]))
+    log = theirs.envs
+    assert (ours.env.total_cost, ours.env.failures) == (pytest.approx(log.cost), log.failures)
+    assert log.failures == (4 if "max_episode_steps" in keywords else 7)
+
+
 def test_a_time_limit_is_bootstrapped_from_the_last_observation_and_a_fall_is_not():
     for task, keywords, bootstrapped in ((CART, {"control_hz": 2}, True), ("Biped-v0", {"control_hz": 10}, False)):
         plan = plan_of(task, "ppo", 0, keywords, {"envs": 1, "rollout": 32, "batch_size": 32})

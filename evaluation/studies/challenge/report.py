@@ -92,13 +92,13 @@ def draw_curves(own: Sequence[Standing], rivals: Sequence[Standing] = ()) -> Pic
     for index, standing in enumerate([*own, *rivals]):
         bins = np.minimum(np.array(standing.run["difficulties"]) / MAX_DIFFICULTY * BINS, BINS - 1).astype(int)
         middles = (np.unique(bins) + 0.5) * MAX_DIFFICULTY / BINS
-        is_own, colour = index < len(own), plots.colour(index)
         for panel, won in zip(axes.flat, standing.won, strict=False):
             groups = [won[bins == each] for each in np.unique(bins)]
-            panel.plot(middles, [100 * each.mean() for each in groups], "o-" if is_own else "--", color=colour, ms=3)
-            if is_own:
-                low, high = 100 * np.transpose([wilson_interval(group.sum(), len(group)) for group in groups])
-                panel.fill_between(middles, low, high, color=colour, alpha=0.12, linewidth=0)
+            rates = 100 * np.array([(each.mean(), *wilson_interval(each.sum(), len(each))) for each in groups])
+            if index < len(own):
+                plots.draw_band(panel, middles.tolist(), rates, index)
+            else:
+                panel.plot(middles, rates[:, 0], "--", color=plots.colour(index))
     for panel, task in zip(axes.flat, tasks, strict=False):
         panel.set(title=task, xlim=(0, MAX_DIFFICULTY), ylim=(-3, 103))
         panel.tick_params(labelbottom=True)
