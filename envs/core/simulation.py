@@ -90,7 +90,7 @@ class Simulation(abc.ABC):
 
     def _lone_type(self) -> np.dtype:
         """What `lone_report` reads. Each term of the reward is a field of its own."""
-        reported = self.reported_type().fields or {}
+        reported = dict(self.reported_type().fields or {})
         fields = {name: reported[name] for name in (*self._shown, "outcome", "reward", "terminated", "truncated")}
         number, first = np.dtype(float), reported["reward_terms"][1]
         terms = {name: (number, first + nth * number.itemsize) for nth, name in enumerate(self.reward_terms)}
