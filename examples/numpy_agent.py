@@ -14,7 +14,7 @@ ACTIVATIONS = {
     "clip": lambda values: np.clip(values, -1, 1),
 }
 
-path = files("surefoot.assets") / "agents" / "HumanoidStonesLoad-v0" / "ppo-1.npz"
+path = files("surefoot.assets") / "agents" / "humanoid" / "ppo-generalist-0.npz"
 with np.load(str(path)) as archive:
     arrays = dict(archive)
 about = json.loads(str(arrays["about"]))
@@ -35,4 +35,4 @@ while not (terminated or truncated):
     observation, reward, terminated, truncated, info = env.step(network(observation))
 
 print(f"{info['steps']} steps in {info['time']:.1f} s: {info['outcome']}")
-assert info["steps"] == 12
+assert info["outcome"] == "success"

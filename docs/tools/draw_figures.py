@@ -37,6 +37,10 @@ def generalists(systems: tuple[str, ...] = ("biped", "cart")) -> Figure:
     return sheet
 
 
+def humanoid_generalists() -> Figure:
+    return generalists(("humanoid",))
+
+
 def challenge(system: str = "biped") -> Figure:
     """Success against difficulty, for the best baseline of each kind that acts alone."""
     best = best_of_each_kind(system)
@@ -106,7 +110,8 @@ def guards() -> Figure:
 if __name__ == "__main__":
     systems = draw_systems.cart, draw_systems.biped, draw_systems.humanoid
     named = {f"{draw.__name__}-diagram": draw for draw in systems}
-    named |= {draw.__name__: draw for draw in (generalists, challenge, humanoid_challenge, barriers, guards)}
+    plotted = generalists, humanoid_generalists, challenge, humanoid_challenge, barriers, guards
+    named |= {draw.__name__: draw for draw in plotted}
     with report_style():
         for name, draw in named.items():
             draw().savefig(DOCS / "images" / f"{name.replace('_', '-')}.png")

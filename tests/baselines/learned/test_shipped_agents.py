@@ -33,9 +33,13 @@ def test_each_of_the_humanoid_s_agents_crosses_and_some_keep_the_rules():
     assert sum(row["success"] for row in results.episodes) >= 3
 
 
-@pytest.mark.parametrize("algo", GENERALISTS)
 @pytest.mark.parametrize(
-    ("system", "task", "steps"), [("biped", "BipedStonesWide-v0", 3e7), ("cart", "SpringCartHard-v0", 1e6)]
+    ("algo", "system", "task", "steps"),
+    [
+        *((algo, "biped", "BipedStonesWide-v0", 3e7) for algo in GENERALISTS),
+        *((algo, "cart", "SpringCartHard-v0", 1e6) for algo in GENERALISTS),
+        ("ppo-generalist", "humanoid", "HumanoidStonesFar-v0", 1e7),
+    ],
 )
 def test_three_seeds_of_a_generalist_ship_with_their_curves(algo, system, task, steps):
     results = evaluate(task, [f"{algo}(seed={seed})" for seed in range(3)], 4, difficulty=0.5)
