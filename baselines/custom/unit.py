@@ -189,8 +189,8 @@ class CustomModel(NominalModel):
     def _to_unit_range(self, actions: Array) -> Array:
         return (actions - self._box.middle) / self._box.half
 
-    def from_unit_range(self, scaled: Array) -> Array:
-        return (self._box.middle + self._box.half * scaled).clip(self._box.low, self._box.high)
+    def command(self, ids: Array, memories: Array, qp_data: Array, actions: Array) -> Array:
+        return (self._box.middle + self._box.half * actions).clip(self._box.low, self._box.high)
 
 
 UNIT = SystemUnit(CustomModel, filter=CustomFilter, shield=CustomShield)

@@ -152,9 +152,10 @@ class AdaptiveHumanoidModel(HumanoidModel):
     def set_rate(self, control_hz: float) -> None:
         self._models["estimator"]["period"] = 1 / control_hz
 
-    def command(self, ids: Array, memories: Array, qp_data: Array, actions: Array) -> None:
+    def command(self, ids: Array, memories: Array, qp_data: Array, actions: Array) -> Array:
         if self._cancels_lag:
             overdrive(ids, float(self._models["estimator"]["period"][0]), memories, qp_data, actions)
+        return actions
 
     def estimates(self, memories: Array) -> dict[str, Array]:
         estimate = memories["estimate"]

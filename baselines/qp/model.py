@@ -161,12 +161,9 @@ class NominalModel(HoldsRecords, abc.ABC):
         """How each constraint changes with each of the ground's forces, at each observation."""
         return np.zeros((len(observations), 0, 0))
 
-    def command(self, ids: Array, memories: Array, qp_data: Array, actions: Array) -> None:
-        """Change the QP's actions in place, where the motors need another command to give them."""
-
-    def from_unit_range(self, scaled: Array) -> Array:
-        """The environment's actions, from the ±1 that the QP works in."""
-        return scaled
+    def command(self, ids: Array, memories: Array, qp_data: Array, actions: Array) -> Array:
+        """What to give the environment, so that the motors apply the QP's actions. Those run from −1 to 1."""
+        return actions
 
     def set_rate(self, control_hz: float) -> None:
         """For a model that needs the length of a step, and cannot read it from the observations."""

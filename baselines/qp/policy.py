@@ -100,9 +100,7 @@ class QPPolicy(BatchPolicy):
     def act(self, observations: Array, ids: Array) -> Array:
         CALLED.add(self.part)
         self.model.linearise(observations, ids, self.memories, self.qp_data)
-        actions = self._solve(ids)
-        self.model.command(ids, self.memories, self.qp_data, actions)
-        return self.model.from_unit_range(actions)
+        return self.model.command(ids, self.memories, self.qp_data, self._solve(ids))
 
     def _solve(self, ids: Array) -> Array:
         compiled = self.gains.solver == COMPILED
