@@ -69,7 +69,8 @@ class GeneralistRecipe(View):
         gae_lambda: 0.93.
         first_noise: The first ceiling on the standard deviation, which stays above half of its ceiling: 0.3 and 0.15.
         last_noise: What that ceiling falls to: 0.05 and 0.02.
-        imitation: The first steps, in which it imitates `mpc`: 0. Only the humanoid can. It then has no ramp.
+        imitation: The first steps, in which it imitates `mpc`: 0. Only the humanoid can. It then has no ramp. A
+            shorter run imitates throughout, and the teacher hands over sooner.
         warm_up: Steps at difficulty 0: 1.2 and 0.1 million. The biped's stones narrow from 28 cm to 5 cm meanwhile.
         ramp: Steps after that, over which the next three options rise to their values: 5 and 0.5 million.
         difficulty: (0.7, 1.3) and (0.7, 1.5).
@@ -112,7 +113,8 @@ class GeneralistRecipe(View):
         """
         progress = done / steps
         risen = 1 if self.imitation else min(max((done - self.warm_up) / self.ramp, 0), 1)
-        imitated = done / self.imitation if done < self.imitation else 1
+        imitation = min(self.imitation, steps)
+        imitated = done / imitation if done < imitation else 1
         stage_progress = imitated if imitated < 1 else progress
         return Lesson(
             imitates=imitated < 1,

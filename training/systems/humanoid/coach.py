@@ -58,7 +58,7 @@ class HumanoidCoach(Coach):
         "quick_share": 0,
         "first_noise": 0.02,
         "last_noise": 0.02,
-        "imitation": 1.2e7,
+        "imitation": 3.3e7,
     }
     info_keys = (*_PAID, "constraint_values")
     teacher = HumanoidTeacher
