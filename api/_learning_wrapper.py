@@ -41,7 +41,8 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
     An action on a robot moves the rest angle of a spring and damper in each joint. On the cart it is the force.
 
     The biped's features hide how many steps are left, so the end of the course is reported as `truncated`, and only
-    a crash as `terminated`. Rewards and `info` stay as they are.
+    a crash as `terminated`. Rewards and `info` stay as they are, but for one key. Above a `Shield`,
+    `shield_correction` is turned into this wrapper's action. With `residual` there is none, and the key is left out.
 
     Args:
         env: One of Surefoot's tasks. A vector environment gets a vector wrapper.
@@ -95,7 +96,7 @@ class LearningWrapper(gym.Wrapper[Array, Array, Array, Array], gym.utils.RecordC
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._layer.begin(observation[None], _ONLY)[0], info
+        return self._layer.begin(observation[None], _ONLY)[0], self._layer.with_own_corrections(info)
 
     def step(self, action: Array) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self._layer.step(self, action)

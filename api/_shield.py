@@ -20,6 +20,7 @@ class Shield(HookedWrapper, gym.utils.RecordConstructorArgs):
     - `shield_intervened`: whether the action was changed.
     - `shield_lost`: whether it found no safe way. It then does the best that it can.
     - `shield_action`: the action of the step's last tick.
+    - `shield_correction`: the mean action of all its ticks. Where the shield intervened, a learner can imitate this.
 
     Args:
         env: An environment. A vector environment gets a vector wrapper.

@@ -18,7 +18,7 @@ from surefoot.envs.cart.settings import CartSettings
 from surefoot.envs.humanoid.settings import HumanoidSettings
 from surefoot.evaluation.studies.experiment import plan_experiment
 from surefoot.training.generalist.recipe import ConstrainedRecipe
-from surefoot.training.rl.recipes import CpoRecipe, LagrangianRecipe, ResidualRecipe, SacRecipe
+from surefoot.training.rl.recipes import CpoRecipe, LagrangianRecipe, ResidualRecipe, SacRecipe, ShieldRecipe
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
@@ -66,6 +66,7 @@ def test_each_command_s_help_ends_with_an_example_of_it(name, capsys):
         ("controllers", BipedParameters),
         ("controllers", AdaptiveBipedParameters),
         *(("api", each) for each in (SacRecipe, LagrangianRecipe, CpoRecipe, ResidualRecipe, ConstrainedRecipe)),
+        ("api", ShieldRecipe),
         ("api", GaitDesign),
     ],
 )

@@ -19,6 +19,7 @@ _PANELS = {
     "return": "mean return",
     "cost": "mean cost",
     "multiplier": "multiplier on the cost",
+    "unchanged": "actions that the shield let through",
     "price": "price of a failure",
     "difficulty": "highest difficulty",
 }

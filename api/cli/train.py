@@ -27,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="of the run, not of an episode (default: 0)")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the same folder resumes a run")
     parser.add_argument("--filter", action="store_true", help="train under the safety filter")
+    parser.add_argument("--shield", action="store_true", help="train behind the shield, and learn from its corrections")
     flags.add_set(parser, "a setting of the algorithm, such as learning_rate=3e-4", "--option")
 
 
@@ -49,7 +50,8 @@ def _specialist(arguments: Namespace, options: Mapping[str, object]) -> "Trainer
     from surefoot.training.rl.trainer import SpecialistTrainer
 
     source = flags.source_of(arguments)
-    return SpecialistTrainer(TrainingPlan(source, arguments.algo, arguments.seed, options, arguments.filter))
+    plan = TrainingPlan(source, arguments.algo, arguments.seed, options, arguments.filter, arguments.shield)
+    return SpecialistTrainer(plan)
 
 
 def _generalist(arguments: Namespace, options: Mapping[str, object]) -> "Trainer":
@@ -57,7 +59,7 @@ def _generalist(arguments: Namespace, options: Mapping[str, object]) -> "Trainer
     from surefoot.training.generalist.plan import GeneralistPlan
     from surefoot.training.generalist.trainer import GeneralistTrainer
 
-    if given := [flag for flag in ("set", "system", "filter") if getattr(arguments, flag)]:
+    if given := [flag for flag in ("set", "system", "filter", "shield") if getattr(arguments, flag)]:
         raise InputError(f"{arguments.algo} learns the challenge's tasks as they are, so it takes no --{given[0]}.")
     plan = GeneralistPlan.for_folder(arguments.out, arguments.env, arguments.algo, arguments.seed, options)
     return GeneralistTrainer(plan)

@@ -18,6 +18,8 @@ from surefoot.envs.core.jit import Array
 from surefoot.envs.core.simulation import checked_action
 from surefoot.envs.interop import VectorWrapper
 
+CORRECTION = "shield_correction"
+
 
 class LearningLayer:
     """What the single and the vector wrapper share with training. Rows are slots.
@@ -62,7 +64,23 @@ class LearningLayer:
         shape = wrapper.action_space.shape
         actions = self.actions(checked_action(outputs, shape)).reshape(shape)
         with chain_within(wrapper).joined_by(self.inner_loops) if self.inner_loops else contextlib.nullcontext():
-            return wrapper.env.step(actions)
+            *values, info = wrapper.env.step(actions)
+        return *values, self.with_own_corrections(info)
+
+    def outputs(self, actions: Array) -> Array:
+        """The outputs that come nearest to those actions, at the last observations."""
+        rows = np.asarray(actions, float).reshape(len(self._ids), -1)
+        return self._adapter.features.outputs(self._observations, self._ids, rows).clip(-1, 1).astype(np.float32)
+
+    def with_own_corrections(self, info: dict[str, Any]) -> dict[str, Any]:
+        """The info of a shield beneath, with its corrections as outputs. Call it before `advance`."""
+        if "final_info" in info:
+            info = info | {"final_info": self.with_own_corrections(info["final_info"])}
+        if CORRECTION not in info:
+            return info
+        if self.inner_loops:
+            return {key: value for key, value in info.items() if key.lstrip("_") != CORRECTION}
+        return info | {CORRECTION: self.outputs(info[CORRECTION]).reshape(np.shape(info[CORRECTION]))}
 
     def advance(self, observations: Array, ids: Array | None = None) -> Array:
         """The rows after a step of the slots `ids`, or of all."""
@@ -93,7 +111,7 @@ class VectorLearningWrapper(VectorWrapper):
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         observations, infos = self.env.reset(seed=seed, options=options)
         self._ended &= ~mask
-        return self._layer.begin(observations, mask), infos
+        return self._layer.begin(observations, mask), self._layer.with_own_corrections(infos)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         observations, rewards, terminated, truncated, infos = self._layer.step(self, actions)

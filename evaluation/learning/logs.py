@@ -18,6 +18,8 @@ FINAL = "final"
 COLUMNS = ("steps", "seconds", "episodes", "total_cost", "failures", "success", "return", "cost")
 _MEANS = ("success", "return", "cost")
 """The columns that may be empty."""
+_LESSONS = {"intervention_charge": "charge", "correction_passes": "corrections"}
+"""The options by which a run learns from its shield, and their words in its name."""
 
 
 class Log(NamedTuple):
@@ -106,8 +108,10 @@ def _as_log(training: JsonObject) -> JsonObject:
                 note_value(curriculum, name, stage.get(name, settings.get(name)))
         used = {"residual": training["residual"], "filter": training["filtered"], "shield": training.get("shielded")}
         guards = [name for name, is_used in used.items() if is_used]
+        shielding = training.get("shielded") or {}
+        lessons = [name for option, name in _LESSONS.items() if shielding.get(option)]
         return {
-            "name": " + ".join([training["algo"], *(guard for guard in guards if guard != "residual")]),
+            "name": " + ".join([training["algo"], *(guard for guard in guards if guard != "residual"), *lessons]),
             "env": training["env"],
             "system": training["system"],
             "settings": settings,

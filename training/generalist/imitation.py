@@ -5,9 +5,9 @@ So the learner is also shown how to mend its own mistakes.
 """
 
 import numpy as np
-import torch
 
 from surefoot.envs.core.jit import Array
+from surefoot.training.advice import Advice
 from surefoot.training.coach import Teacher
 from surefoot.training.generalist.arena import Arena
 from surefoot.training.generalist.ppo import Learner
@@ -27,17 +27,14 @@ class Imitation:
         self._arena = arena
         self._teacher = teacher
         inputs, _, outputs = arena.sizes
-        self._inputs = torch.empty(KEPT, inputs, dtype=torch.float16)
-        self._advice = torch.empty(KEPT, outputs)
-        self._count = 0
+        self._advice = Advice(KEPT, inputs, outputs)
 
     def update(self, learner: Learner, steps: int, lesson: Lesson) -> None:
         """Go on for some steps in every slot, and learn from all the advice that is kept."""
-        before = self._count
+        before = self._advice.count
         self._arena.run(lambda inputs: self._act(learner, inputs, lesson), steps)
-        for _ in range(max(PASSES * (self._count - before) // BATCH_SIZE, 1)):
-            rows = torch.randint(min(self._count, KEPT), (BATCH_SIZE,))
-            learner.imitate(self._inputs[rows].float(), self._advice[rows], lesson)
+        for _ in range(max(PASSES * (self._advice.count - before) // BATCH_SIZE, 1)):
+            learner.imitate(*self._advice.sample(BATCH_SIZE), lesson)
 
     def _act(self, learner: Learner, inputs: Array, lesson: Lesson) -> Array:
         observations, ended = self._arena.observations(), self._arena.ended()
@@ -45,11 +42,7 @@ class Imitation:
             self._teacher.begin(index)
         live = np.flatnonzero(~ended)
         advice = self._teacher.advise(observations, live).astype(np.float32)
-
-        rows = torch.arange(self._count, self._count + len(live)) % KEPT
-        self._inputs[rows] = torch.from_numpy(inputs[live]).half()
-        self._advice[rows] = torch.from_numpy(advice[live])
-        self._count += len(live)
+        self._advice.add(inputs[live], advice[live])
 
         outputs = learner.act_with(inputs, advice, lesson.help)
         self._teacher.witness(observations, live, outputs)

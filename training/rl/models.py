@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
@@ -59,7 +60,7 @@ def steps_per_update(recipe: Recipe) -> int:
     return recipe.envs * (recipe.rollout if isinstance(recipe, PpoRecipe) else 1)
 
 
-def learn(model: PPO | SAC, recipe: Recipe, steps: int, progress: float) -> None:
+def learn(model: PPO | SAC, recipe: Recipe, steps: int, progress: float, callback: BaseCallback | None = None) -> None:
     """Train on. With `progress` from 0 to 1, the learning rate falls, and so does a ceiling on PPO's noise."""
     model.set_logger(Logger(None, []))
     model.lr_schedule = ConstantSchedule(recipe.learning_rate * (1 - (1 - LAST_LEARNING_RATE) * progress))
@@ -67,7 +68,7 @@ def learn(model: PPO | SAC, recipe: Recipe, steps: int, progress: float) -> None
         ceiling = recipe.first_noise * (recipe.last_noise / recipe.first_noise) ** progress
         model.policy.get_parameter("log_std").data.clamp_(max=math.log(ceiling))
     try:
-        model.learn(steps, reset_num_timesteps=False)
+        model.learn(steps, callback, reset_num_timesteps=False)
         diverged = not all(weights.isfinite().all() for weights in model.policy.parameters())
     except ValueError as error:
         if not (diverged := "invalid values" in str(error)):  # torch's words for a distribution whose mean is NaN

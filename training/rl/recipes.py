@@ -9,7 +9,7 @@ from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.shipped import GENERALISTS
 from surefoot.envs.core.episode import COST_LIMIT
 from surefoot.envs.core.errors import InputError, unknown
-from surefoot.envs.core.keywords import POSITIVE, Keywords, integer, keyword, number
+from surefoot.envs.core.keywords import NON_NEGATIVE, POSITIVE, Keywords, integer, keyword, number
 from surefoot.evaluation.rollout.sources import EnvSource
 from surefoot.training.registry import SYSTEMS
 
@@ -148,6 +148,20 @@ class ResidualRecipe(PpoRecipe):
 
     baseline: str = keyword("cbf-clf-qp", _text)
     residual_scale: float = keyword(0.2, number(0, 2, above=True))
+
+
+@dataclasses.dataclass(frozen=True)
+class ShieldRecipe(Keywords):
+    """With `--shield`, every single-task algorithm adds these, and has no curriculum.
+
+    Args:
+        correction_passes: How many of the shield's latest 100,000 corrections the network is fitted to, for each step
+            that it takes: 12. `ppo-residual` needs 0.
+        intervention_charge: The reward that it loses for each action that the shield changes: 0.05.
+    """
+
+    correction_passes: float = keyword(12.0, NON_NEGATIVE)
+    intervention_charge: float = keyword(0.05, NON_NEGATIVE)
 
 
 _TYPES: dict[str, type[Recipe]] = {

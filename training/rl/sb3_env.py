@@ -10,7 +10,7 @@ from surefoot.training.learner_env import LearnerEnv
 
 
 class PricedVecEnv(VecEnv):
-    """The learner is paid `reward_scale` · (reward − `multiplier` · cost).
+    """The learner is paid `reward_scale` · (reward − `multiplier` · cost − `charge` if the shield intervened).
 
     Attributes:
         costs: Those of the last step.
@@ -18,11 +18,12 @@ class PricedVecEnv(VecEnv):
 
     render_mode = None
 
-    def __init__(self, env: LearnerEnv, reward_scale: float):
+    def __init__(self, env: LearnerEnv, reward_scale: float, charge: float = 0.0):
         super().__init__(env.size, env.layer.observation_space, env.layer.action_space)
         self.env = env
         self.multiplier = 0.0
         self._reward_scale = reward_scale
+        self._charge = charge
 
     def reset(self) -> Array:
         self.env.restart(np.ones(self.num_envs, bool), self._seeds)
@@ -37,7 +38,8 @@ class PricedVecEnv(VecEnv):
         finished = env.step(self._outputs)
         episodes = env.batch.episodes
         self.costs = episodes["cost"].copy()
-        paid = self._reward_scale * (episodes["reward"].astype(np.float32) - self.multiplier * self.costs)
+        price = self.multiplier * self.costs + self._charge * env.intervened
+        paid = self._reward_scale * (episodes["reward"].astype(np.float32) - price)
 
         ended = env.ended
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]

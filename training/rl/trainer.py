@@ -12,6 +12,7 @@ from surefoot.envs.core.errors import InputError
 from surefoot.evaluation.records import Row
 from surefoot.training.learner_env import LearnerEnv
 from surefoot.training.rl import models
+from surefoot.training.rl.corrections import CorrectionLearner
 from surefoot.training.rl.plan import TrainingPlan
 from surefoot.training.rl.recipes import CpoRecipe, LagrangianRecipe
 from surefoot.training.rl.sb3_env import PricedVecEnv
@@ -33,6 +34,7 @@ class SpecialistTrainer(Trainer):
         self._plan = plan
         self._stage = 0
         self._env: PricedVecEnv | None = None
+        self._corrections: CorrectionLearner | None = None
 
     def learn(self, round_: Round) -> list[LearnerEnv]:
         progress = round_.done / round_.goal
@@ -42,7 +44,8 @@ class SpecialistTrainer(Trainer):
             self._stage = stage
         self._env.multiplier = round_.last.get("multiplier", 0.0)
         self._env.env.begin_round()
-        models.learn(self._model, self._plan.recipe, round_.updates * self.steps_per_update, progress)
+        self._round_steps = round_.updates * self.steps_per_update
+        models.learn(self._model, self._plan.recipe, self._round_steps, progress, self._corrections)
         return [self._env.env]
 
     def _open(self, stage: int, round_: Round) -> PricedVecEnv:
@@ -56,7 +59,16 @@ class SpecialistTrainer(Trainer):
             self._model = models.make_model(plan.recipe, seen, seed)
         self._model.set_env(seen)
         self._model.set_random_seed(seed)
+        if plan.shielding and plan.shielding.correction_passes:
+            self._corrections = self._corrections or self._correction_learner(plan.shielding.correction_passes)
+            self._corrections.env = env.env
         return env
+
+    def _correction_learner(self, passes: float) -> CorrectionLearner:
+        learner = CorrectionLearner(self._model, passes)
+        if stored := vars(self._model).get("surefoot_corrections"):
+            learner.advice.add(*stored)
+        return learner
 
     def columns(self, measured: Row) -> Row:
         """The multiplier is that for the next round."""
@@ -68,14 +80,19 @@ class SpecialistTrainer(Trainer):
             raise InputError(f'{self.about["algo"]} needs a cost, and this environment gives no info["cost"]. Use ppo.')
         if isinstance(recipe, LagrangianRecipe) and measured["episodes"]:
             multiplier = recipe.next_multiplier(multiplier, measured["cost"])
-        return {"stage": self._stage, "multiplier": multiplier}
+        row: Row = {"stage": self._stage, "multiplier": multiplier}
+        if self._plan.shielding:
+            row["unchanged"] = 1 - self._env.env.interventions / self._round_steps
+        return row
 
     def save(self, path: Path, curve: list[Row]) -> None:
-        """Any statistics of the observations go inside it too."""
+        """Any statistics of the observations go inside it too, and so do the shield's corrections."""
         model = self._model
         vars(model)["surefoot_curve"] = curve
         if normalised := model.get_vec_normalize_env():
             vars(model)["surefoot_statistics"] = normalised.obs_rms, normalised.ret_rms
+        if self._corrections:
+            vars(model)["surefoot_corrections"] = self._corrections.advice.kept()
         if isinstance(model, SAC):
             buffer = io.BytesIO()
             save_to_pkl(buffer, model.replay_buffer)
