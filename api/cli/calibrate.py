@@ -39,7 +39,9 @@ def run(arguments: Namespace) -> None:
             print(f"{name} = {bounds}")
     check, path = preset["calibration"], arguments.out / "preset.json"
     if check["new_gains"]:
-        print("The QP was often infeasible with the gains as given, so the preset has new ones.")
+        print(
+            "With the gains as given, the QP was often infeasible or the episodes failed, so the preset has new ones."
+        )
     least = percent(check["covered_at_least"])
     print(f"With 95% confidence, the guarantee applies to at least {least} of whole episodes.")
     if check["covered"] < check["coverage"]:

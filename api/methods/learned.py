@@ -12,6 +12,9 @@ it can correct the contact forces, which the controller never measures. It canno
 `contact_bounds` from the largest residuals of other episodes. This is split conformal prediction, with whole episodes
 as the samples: a fresh episode exceeds the largest of n such residuals with a chance of at most 1 / (n + 1).
 
+Feedback chooses actions that cancel the error, so plain regression would find that they have no effect. While it
+learns, it therefore shakes its actions a little, and takes that shaking as the instrument of two-stage least squares.
+
 Learning the terms of all three kinds of row is from Choi, Castañeda, Tomlin and Sreenath, "Reinforcement Learning for
 Safety-Critical Control under Model Uncertainty, using Control Lyapunov Functions and Control Barrier Functions"
 (arXiv:2004.07584). docs/methods.md says where this departs from it.
@@ -29,22 +32,31 @@ from surefoot import Affine, CbfClfQp, InputError, Terms
 PHASES = 4
 RIDGE = 1e-3
 """The weights' cost, for features that are scaled to a mean square of 1."""
+SHAKE_HZ = 4.0, 9.0
+"""Each action has its own frequency in this range, which is too slow for a motor's or a sensor's lag to matter."""
 ERRORS = ("output_uncertainty", "distance_uncertainty", "constraint_uncertainty")
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
 class LearnedUncertainty(CbfClfQp):
-    """It has the parameters of `CbfClfQp`, and this.
+    """It has the parameters of `CbfClfQp`, and these.
 
     Args:
         weights: By phase, row and feature. None is the nominal model.
+        exploring: Whether it shakes its actions. `calibrate` sets this for the episodes from which it learns.
+        shake: The amplitude of that, as a share of each action's range.
     """
 
     weights: ArrayLike | None = None
+    exploring: bool = False
+    shake: float = 0.01
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._weights = None if self.weights is None else np.array(self.weights, float)
+
+    def initial_memory(self, terms: Terms) -> Mapping[str, ArrayLike]:
+        return {**super().initial_memory(terms), "time": 0.0}
 
     def act(self, terms: Terms) -> ArrayLike:
         outputs = terms.output_acceleration
@@ -54,8 +66,17 @@ class LearnedUncertainty(CbfClfQp):
 
         ends = np.cumsum([kind.offset.shape[1] for kind in kinds[:-1]])
         actions = self.solve(terms, *map(Affine, np.hsplit(believed.offset, ends), np.hsplit(believed.gain, ends)))
-        self.log(phase=terms.phase, nominal=nominal(actions), shared=np.hstack([outputs(actions), outputs.offset]))
-        return actions
+        return self._explore(terms, nominal, actions) if self.exploring else actions
+
+    def _explore(self, terms: Terms, nominal: Affine, actions: NDArray[Any]) -> NDArray[Any]:
+        """Feedback shifts the shaking's phase, so its cosine is an instrument as well as its sine."""
+        self.memory["time"] += terms.dt
+        angles = 2 * np.pi * self.memory["time"][:, None] * np.linspace(*SHAKE_HZ, actions.shape[1])
+        amplitudes = self.shake * (terms.action_high - terms.action_low)
+        waves = np.stack([amplitudes * np.sin(angles), amplitudes * np.cos(angles)], axis=2)
+        shaken = np.clip(actions + waves[..., 0], terms.action_low, terms.action_high)
+        self.log(phase=terms.phase, rows=nominal(shaken), drift=nominal.offset, waves=nominal.gain @ waves)
+        return np.asarray(shaken)
 
     def _error(self, terms: Terms, nominal: Affine) -> Affine | float:
         if self._weights is None:
@@ -73,15 +94,20 @@ class LearnedUncertainty(CbfClfQp):
         return Affine((applies * offset)[..., 0], applies * gain)
 
     def learn_from(self, traces: Sequence[Mapping[str, NDArray[Any]]]) -> Mapping[str, Any]:
-        """Ridge regression, for each phase and row."""
-        phases, nominal, shared = (_joined(traces, f"log_{name}") for name in ("phase", "nominal", "shared"))
+        """Two-stage least squares, for each phase and row."""
+        phases, rows, drift, waves = (_joined(traces, f"log_{name}") for name in ("phase", "rows", "drift", "waves"))
         errors = np.hstack([_joined(traces, name) for name in ERRORS if name in traces[0]])
-        weights = np.zeros((PHASES, errors.shape[1], 2 + shared.shape[1]))
+        outputs = list(range(len(traces[0]["output_names"])))
+        weights = np.zeros((PHASES, errors.shape[1], 2 + 2 * len(outputs)))
         for phase, row in np.ndindex(weights.shape[:2]):
-            is_usable = (phases == phase) & np.isfinite(errors[:, row]) & (abs(nominal[:, row]) < 1e6)
-            if is_usable.any():
-                features = np.column_stack([np.ones(is_usable.sum()), nominal[is_usable, row], shared[is_usable]])
-                weights[phase, row] = _ridge_regression(features, errors[is_usable, row])
+            ticks = np.flatnonzero((phases == phase) & np.isfinite(errors[:, row]) & (abs(rows[:, row]) < 1e6))
+            if len(ticks):
+                ones = np.ones(len(ticks))
+                used = np.ix_(ticks, [row, *outputs])
+                features = np.column_stack([ones, rows[used], drift[used][:, 1:]])
+                instruments = np.column_stack([ones, drift[used], waves[used].reshape(len(ticks), -1)])
+                explained = instruments @ np.linalg.lstsq(instruments, features)[0]
+                weights[phase, row] = _ridge_regression(explained, errors[ticks, row])
         return {"weights": np.vectorize(lambda weight: float(f"{weight:.4g}"))(weights).tolist()}
 
 

@@ -70,7 +70,8 @@ class Controller(abc.ABC):
         """New arguments for its constructor, fitted to traces of its own training episodes. By default, none.
 
         `calibrate` calls it before it measures the bounds on other episodes. A trace has what `act` logged and the
-        model's true errors, under the keys of docs/files.md. The values must be ones that JSON can hold.
+        model's true errors, under the keys of docs/files.md. The values must be ones that JSON can hold. If the
+        constructor takes `exploring`, that is True in the episodes of those traces, and False in all others.
         """
         return {}
 

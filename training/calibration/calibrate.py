@@ -30,7 +30,7 @@ from surefoot.evaluation.rollout.gym_source import EnvLike, make_source
 from surefoot.evaluation.rollout.monitor import Robust, robust_controller
 from surefoot.evaluation.rollout.residuals import TERMS
 from surefoot.evaluation.rollout.rollout import Episode, Job
-from surefoot.training.calibration.gains import gain_space, search_gains
+from surefoot.training.calibration.gains import gain_space, is_bearable, search_gains
 from surefoot.training.calibration.survey import (
     Surveyor,
     are_sound,
@@ -86,7 +86,7 @@ def calibrate(
     and the QP is feasible, at every tick.
 
     **Learning.** A `Controller` that has its own `learn_from` is first given 20 of its episodes, and then those with 20
-    more. The bounds come from other episodes.
+    more. If its constructor takes `exploring`, that is True in those episodes alone. The bounds come from others.
 
     **The survey.** For each episode, row and quarter of a step, it records the least Δ1max that would have covered
     every feasible tick. It does so for values of Δ2max from 0 to 0.6. Larger values soon make the QP infeasible,
@@ -108,12 +108,12 @@ def calibrate(
     far. If at least a quarter of those episodes succeeded, the fit uses only the successes. A falling robot flails, and
     bounds that covered that would leave no QP feasible. So the rounds also stop if the bounds make it fall.
 
-    **The gains.** If the last round had an infeasible QP in over 1 − `coverage` of its episodes, CMA-ES searches the
-    gains, with 12 trials of 8 episodes in each generation. A trial scores for success, for few infeasible ticks and for
-    few ticks outside the bounds. The bounds begin at what the controller can bear, and after each
-    generation they move toward a fit to the best trials. The rounds are then repeated, unless that does worse. The
-    CLF's bounds go back to those that were given, since wide ones make the motion violent, and safety does not rest on
-    them. The new gains are kept if they make more episodes both succeed and have the guarantee.
+    **The gains.** If the last round had an infeasible QP in over 1 − `coverage` of its episodes, or failed in over a
+    quarter of them, CMA-ES searches the gains, with 12 trials of 8 episodes in each generation. A trial scores for
+    success, for few infeasible ticks and for few ticks outside the bounds. The bounds begin at what the controller can
+    bear, and after each generation they move toward a fit to the best trials. The rounds are then repeated, unless
+    that does worse. The CLF's bounds go back to those that were given, since wide ones make the motion violent, and
+    safety does not rest on them. The new gains are kept if they make more episodes both succeed and have the guarantee.
 
     **The check.** The reported share does not depend on these choices. It is counted once, on fresh episodes under the
     final controller, with Clopper and Pearson's one-sided 95% bound.
@@ -171,9 +171,10 @@ def calibrate(
         surveyor.impose(surveyor.bounds)
         measured = _fit_in_rounds(surveyor, request)
         is_feasible = fmean(not infeasible_ticks(episode.row) for episode in measured[-1]) >= coverage
+        is_usable = is_feasible and is_bearable(measured[-1])
         may_search = bool(generations) and not only
         has_new_gains = False
-        if space and may_search and not is_feasible:
+        if space and may_search and not is_usable:
             has_new_gains = _improve_gains(surveyor, space, request, measured, given)
         checked = _check(surveyor.run(episodes)) | {"new_gains": has_new_gains}
         asked = {
@@ -212,6 +213,7 @@ def _let_it_learn(surveyor: Surveyor) -> None:
     if type(controller.template.master).learn_from is Controller.learn_from:
         return
     episodes: list[Episode] = []
+    controller.update({"exploring": True})
     for _ in range(LEARNING_ROUNDS):
         episodes += surveyor.run(LEARNING_EPISODES, traced=LEARNING_EPISODES)
         traces = [episode.trace for episode in sound_among(episodes) if episode.trace]
@@ -220,6 +222,7 @@ def _let_it_learn(surveyor: Surveyor) -> None:
         for name in learned.keys() - controller.parameters.keys():
             raise unknown(f"argument from {controller.name}.learn_from", name, controller.parameters)
         controller.update(learned)
+    controller.update({"exploring": False})
 
 
 def _fit_in_rounds(surveyor: Surveyor, request: Request) -> list[list[Episode]]:
@@ -245,7 +248,7 @@ def _improve_gains(
     try:
         import_extra("cma", "tune")
     except InputError as error:
-        warnings.warn(f"The QP is often infeasible, but the gains cannot be searched. {error}", stacklevel=3)
+        warnings.warn(f"The gains do not suit the bounds, and cannot be searched. {error}", stacklevel=3)
         return False
     controller = surveyor.controller
     changing = [*space.searched(space.start), *surveyor.rows]

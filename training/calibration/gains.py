@@ -79,7 +79,7 @@ def search_gains(surveyor: Surveyor, space: Space, generations: int, coverage: f
     """Leave the best generation's mean and bounds in the controller. `first` are episodes with the first gains."""
     surveyor.impose(surveyor.fit(first, coverage))
     for _ in range(MOST_HALVINGS):
-        if _is_bearable(surveyor.run(TRIAL_EPISODES)):
+        if is_bearable(surveyor.run(TRIAL_EPISODES)):
             break
         surveyor.impose(_scaled(surveyor.bounds, 0.5))
 
@@ -97,7 +97,7 @@ def search_gains(surveyor: Surveyor, space: Space, generations: int, coverage: f
         score = fmean(trial.score for trial in ranked[: POPULATION // 2])
         history.append(_Generation(score, space.searched(optimiser.result.xfavorite), surveyor.bounds))
         latest = [episode for trial in ranked[:BEST_TRIALS] for episode in trial.episodes]
-        if latest and _is_bearable(latest):
+        if latest and is_bearable(latest):
             remembered.append(latest)
             wanted = surveyor.fit(list(itertools.chain(*remembered)), coverage)
             surveyor.impose(_toward(surveyor.bounds, wanted))
@@ -126,8 +126,9 @@ def _toward(present: Bounds, wanted: Bounds) -> Bounds:
     return moved
 
 
-def _is_bearable(episodes: Sequence[Episode]) -> bool:
-    return fmean(episode.row["success"] for episode in episodes) >= BEARABLE_SUCCESS
+def is_bearable(episodes: Sequence[Episode]) -> bool:
+    """Whether enough of them succeeded."""
+    return fmean(episode.row.get("success", 1) for episode in episodes) >= BEARABLE_SUCCESS
 
 
 def _try_gains(job: Job, gains: JsonObject) -> _Trial:

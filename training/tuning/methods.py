@@ -23,6 +23,6 @@ def method_axes(method: MethodPolicy, usual: Mapping[str, Axes]) -> dict[str, Ax
         "dob-cbf-clf-qp": bounds | {"observer_gain": quickness, "first_error": [_ERROR] * groups},
         "l1-cbf-clf-qp": bounds
         | {"adaptation_gain": Axis(100, 1e8), "predictor_gain": Axis(10, 1e4), "bandwidth": quickness},
-        "learned-cbf-clf-qp": {},  # calibration measures its bounds
+        "learned-cbf-clf-qp": bounds,
     }
     return shared | own[method.name]

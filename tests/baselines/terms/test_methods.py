@@ -97,17 +97,18 @@ class WeakMotor(gym.Env):
     observation_space = gym.spaces.Box(-np.inf, np.inf, (2,), float)
     action_space = gym.spaces.Box(-1000, 1000, (1,), float)
     dt = 0.02
+    loads, length = (1.5, 2.5), 30
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
-        self.load = self.np_random.uniform(1.5, 2.5)
+        self.load = self.np_random.uniform(*self.loads)
         self.state, self.ticks = np.array([self.np_random.uniform(0, 0.5), 0]), 0
         return self.state, {}
 
     def step(self, action):
         self.state = self.state + self.dt * np.array([self.state[1], 0.5 * action[0] + self.load])
         self.ticks += 1
-        return self.state, 0.0, False, self.ticks == 30, {}
+        return self.state, 0.0, False, self.ticks == self.length, {}
 
 
 def test_the_learned_terms_are_the_true_ones_and_their_bounds_cover_fresh_episodes(tmp_path):
@@ -125,6 +126,21 @@ def test_the_learned_terms_are_the_true_ones_and_their_bounds_cover_fresh_episod
         guaranteed[row["policy"]].append(row["guarantee_applied"])
         assert row["min_barrier"] >= 0 or not row["guarantee_applied"]
     assert np.mean(guaranteed["learned"]) >= 0.9 and not any(guaranteed["not"])
+
+
+class HeldAgainstALoad(WeakMotor):
+    """For most of an episode it is at rest, whatever its action is, because that action cancels the load."""
+
+    loads, length = (0, 8), 150
+
+
+def test_it_learns_the_motor_s_true_gain_under_feedback():
+    start = f"{LEARNED}({','.join(f'{key}={value}' for key, value in GAINS.items())},shake=0.001)"
+    options = {"system": point_mass(WeakMotor.dt), "episodes": 10, "rounds": 1, "coverage": 0.9}
+    parameters = surefoot.calibrate(HeldAgainstALoad(), start, **options)["parameters"]
+    _, by_row, by_output, _ = parameters["weights"][0][0]
+    assert by_row + by_output == pytest.approx(-0.5, abs=0.05)  # plain regression gives about −0.7
+    assert not parameters["exploring"]
 
 
 @pytest.mark.parametrize(
