@@ -164,12 +164,12 @@ preset-dob-%: $(INSTALLED)
 preset-l1-%: $(INSTALLED)
 	$(call compare,l1-cbf-clf-qp($(START_$*),$(ESTIMATED_$*)))
 
-# It learns its terms and measures its bounds, tunes its gains, and does the first two again for the new motion.
+# It learns its terms and is tuned like the others. Calibration then learns again for the new motion, and measures its bounds.
 preset-learned-%: $(INSTALLED)
-	test -e runs/calibrate/first-$*/preset.json || $(SUREFOOT) calibrate $(LOAD_$*) --generations 0 --rounds 2 \
-		--policy 'learned-cbf-clf-qp($(START_$*))' --out runs/calibrate/first-$* $(WORKERS)
-	$(call compare,runs/calibrate/first-$*/preset.json)
-	$(call calibrate_preset,$(LOAD_$*) --generations 0 --rounds 2,runs/tune/learned-$*/preset.json)
+	test -e runs/calibrate/first-$*/preset.json || $(SUREFOOT) calibrate $(LOAD_$*) --generations 0 --rounds 1 --episodes 20 \
+		--policy 'learned-cbf-clf-qp($(START_$*),$(ESTIMATED_$*))' --out runs/calibrate/first-$* $(WORKERS)
+	$(call compare,learned-cbf-clf-qp(preset=runs/calibrate/first-$*/preset.json,$(ESTIMATED_$*)))
+	$(call calibrate_preset,$(LOAD_$*) --rounds 3,runs/tune/learned-$*/preset.json)
 
 # mpc is tuned on the harder part of the challenge, where it still fails often enough to be ranked.
 HARDER = difficulty=(1.1,1.5)
@@ -234,6 +234,29 @@ endef
 $(foreach seed,0 1 2,$(foreach system,biped cart,$(foreach algo,$(GENERALISTS), \
 	$(eval $(call generalist,$(system),$(algo),$(seed))))))
 $(foreach seed,0 1 2,$(eval $(call generalist,humanoid,ppo-generalist,$(seed))))
+
+# make curve-TASK/METHOD-SEED: a reference run of the protocol for safe learning. It resumes from its folder under runs/curves.
+
+PROTOCOL_SpringCartRandom-v0 = 1e6
+PROTOCOL_BipedStonesLoad-v0 = 5e6
+LEARNERS = ppo ppo-lagrangian cpo shielded
+
+# $(call curve,TASK,METHOD,SEED,FLAGS,FOLDER)
+define curve
+curve-$(1)/$(2)-$(3): RUN = runs/curves/$(1)/$(2)-$(3)
+curve-$(1)/$(2)-$(3): $$(INSTALLED)
+	$$(SUREFOOT) train $(1) --set reward=task --seed $(3) --steps $$(PROTOCOL_$(1)) --out $$(RUN) $(4)
+	$$(SUREFOOT) evaluate $(1) --set reward=task --policy $$(RUN) --episodes 500 --out $$(RUN)/final $$(WORKERS)
+	mkdir -p $(5)/$(1)/$(2)-$(3)/final
+	cp $$(RUN)/training.json $$(RUN)/curve.csv $(5)/$(1)/$(2)-$(3)/
+	cp $$(RUN)/final/summary.json $(5)/$(1)/$(2)-$(3)/final/
+curves: curve-$(1)/$(2)-$(3)
+endef
+
+reference = $(foreach method,$(LEARNERS),$(eval $(call curve,$(1),$(method),$(2),$\
+	$(if $(filter shielded,$(method)),--shield,--algo $(method)),assets/curves)))
+$(foreach seed,0 1 2 3 4,$(call reference,SpringCartRandom-v0,$(seed)))
+$(foreach seed,0 1 2,$(call reference,BipedStonesLoad-v0,$(seed)))
 
 # The baselines' entries, whose scores every challenge report shows. A run resumes from its folder under runs/challenge.
 
