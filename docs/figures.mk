@@ -9,7 +9,7 @@ SOLVED_TASKS = $(addsuffix -v0,$(addprefix Biped,Load Push Stones StonesLoad Sto
 	$(addprefix SpringCart,Load Shake Coupled CoupledShake CoupledPush Random))
 
 figures: $(addprefix measure-,paper leaderboard speed first-run memory stock-ppo load-map mpc-faults \
-	offline tutorial shield stress promise verification $(EXPERIMENTS)) pages
+	offline tutorial methods shield stress promise verification $(EXPERIMENTS)) pages
 
 pages: $(INSTALLED)
 	$(BIN)/python docs/tools/make_pages.py $(MEASURED)

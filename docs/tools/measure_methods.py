@@ -1,6 +1,7 @@
 """Measure the paper's controller and its successors, and how often a guarantee applies, on 500 episodes each."""
 
 import collections
+import functools
 from statistics import fmean
 
 from ledger import Ledger, run_parts
@@ -55,11 +56,11 @@ def guarantee(workers: int) -> None:
             LEDGER.cell(f"{task} | {policy}", measure, task, policy, workers)
 
 
-def methods(workers: int) -> None:
-    for system, task in LOAD_TASKS.items():
-        for policy in methods_on(system).values():
-            LEDGER.cell(f"{task} | {policy}", measure, task, policy, workers)
+def compare(system: str, workers: int) -> None:
+    task = LOAD_TASKS[system]
+    for policy in methods_on(system).values():
+        LEDGER.cell(f"{task} | {policy}", measure, task, policy, workers)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {part.__name__: part for part in (guarantee, methods)})
+    run_parts(__doc__, {"guarantee": guarantee} | {system: functools.partial(compare, system) for system in LOAD_TASKS})

@@ -35,6 +35,7 @@ KINDS = {
     "the shield alone": lambda name: name == "shielded:zero",
     "generalist agent": lambda name: name.startswith("ppo") and "generalist" in name,
     "adaptive controller": lambda name: name.startswith("adaptive"),
+    "the paper's successors": lambda name: name.startswith(("issf", "dob", "l1", "learned")),
     "the paper's controllers": lambda name: name.startswith(("robust", "cbf", "clf")),
     "agent trained on one task": lambda name: name.startswith(("ppo", "sac")) and "generalist" not in name,
 }
@@ -224,7 +225,26 @@ def guarantees() -> Table:
     return table([*header, "effort, N² m² s"], rows)
 
 
+def compared() -> Table:
+    """The methods on each system's load task, and their entries' scores."""
+    cells = measure_methods.LEDGER.read()
+    rows = []
+    for system, task in measure_methods.LOAD_TASKS.items():
+        scores = {standing.name: f"{standing.score:.1f}" for standing in shipped_standings(system)}
+        for method, policy in measure_methods.methods_on(system).items():
+            if (cell := cells.get(f"{task} | {policy}")) is None:
+                continue
+            success = percent(cell["outcomes"].get("success", 0) / measure_methods.EPISODES)
+            applied = percent(sum(cell["guaranteed"].values()) / measure_methods.EPISODES)
+            costs = map(figure, (cell["margin"], cell["effort"], 1e6 * cell["time_per_call"]))
+            rows.append(
+                [system, method, success, "" if method == "nominal" else applied, *costs, scores.get(policy, "")]
+            )
+    return table(["system", "method", "success", "guarantee applied", "margin", "effort", "µs/call", "challenge"], rows)
+
+
 STORED = {
+    "compared": compared,
     "headline": headline,
     "open": open_tasks,
     "guarantees": guarantees,
