@@ -32,6 +32,7 @@ from surefoot import Affine, CbfClfQp, InputError, Terms
 PHASES = 4
 RIDGE = 1e-3
 """The weights' cost, for features that are scaled to a mean square of 1."""
+TICKS_PER_WEIGHT = 5
 SHAKE_HZ = 4.0, 9.0
 """Each action has its own frequency in this range, which is too slow for a motor's or a sensor's lag to matter."""
 ERRORS = ("output_uncertainty", "distance_uncertainty", "constraint_uncertainty")
@@ -94,25 +95,27 @@ class LearnedUncertainty(CbfClfQp):
         return Affine((applies * offset)[..., 0], applies * gain)
 
     def learn_from(self, traces: Sequence[Mapping[str, NDArray[Any]]]) -> Mapping[str, Any]:
-        """Two-stage least squares, for each phase and row."""
-        phases, rows, drift, waves = (_joined(traces, f"log_{name}") for name in ("phase", "rows", "drift", "waves"))
-        errors = np.hstack([_joined(traces, name) for name in ERRORS if name in traces[0]])
-        outputs = list(range(len(traces[0]["output_names"])))
-        weights = np.zeros((PHASES, errors.shape[1], 2 + 2 * len(outputs)))
-        for phase, row in np.ndindex(weights.shape[:2]):
-            ticks = np.flatnonzero((phases == phase) & np.isfinite(errors[:, row]) & (abs(rows[:, row]) < 1e6))
-            if len(ticks):
-                ones = np.ones(len(ticks))
-                used = np.ix_(ticks, [row, *outputs])
-                features = np.column_stack([ones, rows[used], drift[used][:, 1:]])
-                instruments = np.column_stack([ones, drift[used], waves[used].reshape(len(ticks), -1)])
-                explained = instruments @ np.linalg.lstsq(instruments, features)[0]
-                weights[phase, row] = _ridge_regression(explained, errors[ticks, row])
+        """The mean of each episode's own fit. One fit of them all would favour the plants that need the most action."""
+        weights = np.ma.masked_invalid([_fit(trace) for trace in traces]).mean(axis=0).filled(0)
         return {"weights": np.vectorize(lambda weight: float(f"{weight:.4g}"))(weights).tolist()}
 
 
-def _joined(traces: Sequence[Mapping[str, NDArray[Any]]], name: str) -> NDArray[Any]:
-    return np.concatenate([trace[name] for trace in traces])
+def _fit(trace: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+    """Two-stage least squares, for each phase and row. The weights are NaN where there are too few ticks."""
+    phases, rows, drift, waves = (trace[f"log_{name}"] for name in ("phase", "rows", "drift", "waves"))
+    errors = np.hstack([trace[name] for name in ERRORS if name in trace])
+    outputs = range(len(trace["output_names"]))
+    weights = np.full((PHASES, errors.shape[1], 2 + 2 * len(outputs)), np.nan)
+    for phase, row in np.ndindex(weights.shape[:2]):
+        ticks = np.flatnonzero((phases == phase) & np.isfinite(errors[:, row]) & (abs(rows[:, row]) < 1e6))
+        if len(ticks) >= TICKS_PER_WEIGHT * weights.shape[2]:
+            ones = np.ones(len(ticks))
+            used = np.ix_(ticks, [row, *outputs])
+            features = np.column_stack([ones, rows[used], drift[used][:, 1:]])
+            instruments = np.column_stack([ones, drift[used], waves[used].reshape(len(ticks), -1)])
+            explained = instruments @ np.linalg.lstsq(instruments, features)[0]
+            weights[phase, row] = _ridge_regression(explained, errors[ticks, row])
+    return weights
 
 
 def _ridge_regression(features: NDArray[Any], targets: NDArray[Any]) -> NDArray[Any]:
