@@ -225,8 +225,10 @@ def test_a_learned_entry_shows_its_mean_and_an_assisted_one_its_gain():
     assert agents.run["entry"]["training_steps"] == round(np.mean(steps))
 
     gain = gain_of(standings["ppo-residual"], list(standings.values()))
-    assert gain.part.name == "cbf-clf-qp" and gain.interval[0] < gain.points < gain.interval[1]
-    assert gain.points == pytest.approx(standings["ppo-residual"].score - standings["cbf-clf-qp"].score)
+    best_preset = standings["cbf-clf-qp(preset=nominal-cart)"]
+    assert best_preset.score > standings["cbf-clf-qp"].score
+    assert gain.part.name == best_preset.name and gain.interval[0] < gain.points < gain.interval[1]
+    assert gain.points == pytest.approx(standings["ppo-residual"].score - best_preset.score)
     assert gain_of(shielded, list(standings.values())).part.name == "shielded:zero"
     assert standings["mpc"].track == "model-based" and gain_of(standings["mpc"], list(standings.values())) is None
 
