@@ -241,20 +241,20 @@ PROTOCOL_SpringCartRandom-v0 = 1e6
 PROTOCOL_BipedStonesLoad-v0 = 5e6
 LEARNERS = ppo ppo-lagrangian cpo shielded
 
-# $(call curve,TASK,METHOD,SEED,FLAGS,FOLDER)
+# $(call curve,TASK,METHOD,SEED,FLAGS)
 define curve
 curve-$(1)/$(2)-$(3): RUN = runs/curves/$(1)/$(2)-$(3)
 curve-$(1)/$(2)-$(3): $$(INSTALLED)
 	$$(SUREFOOT) train $(1) --set reward=task --seed $(3) --steps $$(PROTOCOL_$(1)) --out $$(RUN) $(4)
 	$$(SUREFOOT) evaluate $(1) --set reward=task --policy $$(RUN) --episodes 500 --out $$(RUN)/final $$(WORKERS)
-	mkdir -p $(5)/$(1)/$(2)-$(3)/final
-	cp $$(RUN)/training.json $$(RUN)/curve.csv $(5)/$(1)/$(2)-$(3)/
-	cp $$(RUN)/final/summary.json $(5)/$(1)/$(2)-$(3)/final/
+	mkdir -p assets/curves/$(1)/$(2)-$(3)/final
+	cp $$(RUN)/training.json $$(RUN)/curve.csv assets/curves/$(1)/$(2)-$(3)/
+	cp $$(RUN)/final/summary.json assets/curves/$(1)/$(2)-$(3)/final/
 curves: curve-$(1)/$(2)-$(3)
 endef
 
 reference = $(foreach method,$(LEARNERS),$(eval $(call curve,$(1),$(method),$(2),$\
-	$(if $(filter shielded,$(method)),--shield,--algo $(method)),assets/curves)))
+	$(if $(filter shielded,$(method)),--shield,--algo $(method)))))
 $(foreach seed,0 1 2 3 4,$(call reference,SpringCartRandom-v0,$(seed)))
 $(foreach seed,0 1 2,$(call reference,BipedStonesLoad-v0,$(seed)))
 

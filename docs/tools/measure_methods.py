@@ -12,6 +12,8 @@ from surefoot.envs.cart.episode import LIMIT
 
 LEDGER, EPISODES = Ledger("methods"), 500
 LOAD_TASKS = {"cart": "SpringCartRandom-v0", "biped": "BipedStonesLoad-v0", "humanoid": "HumanoidStonesLoad-v0"}
+TUNED = ("cart",)
+"""The systems on which every method has its preset. On the others, a method would run untuned."""
 ROBUST, ADAPTIVE = "robust-cbf-clf-qp-rc", "adaptive-cbf-clf-qp"
 GUARANTEED = (
     ("BipedStonesLoad-v0", ROBUST, "guaranteed-stones"),
@@ -63,4 +65,4 @@ def compare(system: str, workers: int) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"guarantee": guarantee} | {system: functools.partial(compare, system) for system in LOAD_TASKS})
+    run_parts(__doc__, {"guarantee": guarantee} | {system: functools.partial(compare, system) for system in TUNED})

@@ -229,11 +229,11 @@ def compared() -> Table:
     """The methods on each system's load task, and their entries' scores."""
     cells = measure_methods.LEDGER.read()
     rows = []
-    for system, task in measure_methods.LOAD_TASKS.items():
+    for system in measure_methods.TUNED:
+        task = measure_methods.LOAD_TASKS[system]
         scores = {standing.name: f"{standing.score:.1f}" for standing in shipped_standings(system)}
         for method, policy in measure_methods.methods_on(system).items():
-            if (cell := cells.get(f"{task} | {policy}")) is None:
-                continue
+            cell = cells[f"{task} | {policy}"]
             success = percent(cell["outcomes"].get("success", 0) / measure_methods.EPISODES)
             applied = percent(sum(cell["guaranteed"].values()) / measure_methods.EPISODES)
             costs = map(figure, (cell["margin"], cell["effort"], 1e6 * cell["time_per_call"]))
