@@ -1,4 +1,9 @@
-"""The spring-cart's shield. With the estimator of `mpc`, it asks whether any plan keeps the limit and settles."""
+"""The spring-cart's shield. With the estimator of `mpc`, it asks whether any plan keeps the limit and settles.
+
+Such a plan lasts a second, and also keeps the cart on its rail. Its margin is wide at the start, while the plant is
+unknown, and grows with the recent error of the estimator's forecasts. If no force has such a plan, `mpc` acts. In the
+first second `mpc` knows too little, so the force that comes closest is applied.
+"""
 
 import dataclasses
 import math

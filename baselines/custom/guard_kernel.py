@@ -1,4 +1,8 @@
-"""One call of the filter of a user's system, from the check of its model to the status."""
+"""One call of the filter of a user's system, from the check of its model to the status.
+
+The QP's first answer is tried for one step, and the forecast's estimated error counts against it. In a correction, the
+barriers at the next step count most, then the inner conditions, and then the QP's conditions.
+"""
 
 from surefoot.baselines.custom.correction import correct, try_action
 from surefoot.baselines.custom.first_answer import find_needs, meets_rows, move_onto_rows
