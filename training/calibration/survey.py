@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from statistics import fmean
 
 import numpy as np
 
@@ -70,7 +71,12 @@ def sound_among(episodes: Sequence[Episode]) -> Sequence[Episode]:
 
 def are_sound(episodes: Sequence[Episode]) -> bool:
     """Whether at least a quarter succeeded."""
-    return sum(episode.row.get("success", 1) for episode in episodes) >= len(episodes) / 4
+    return success_of(episodes) >= 1 / 4
+
+
+def success_of(episodes: Sequence[Episode]) -> float:
+    """The share that succeeded. On an environment with no rule for success, all did."""
+    return fmean(episode.row.get("success", 1) for episode in episodes)
 
 
 def infeasible_ticks(row: Row) -> int:
