@@ -12,7 +12,7 @@ from surefoot.envs.cart.episode import LIMIT
 
 LEDGER, EPISODES = Ledger("methods"), 500
 LOAD_TASKS = {"cart": "SpringCartRandom-v0", "biped": "BipedStonesLoad-v0", "humanoid": "HumanoidStonesLoad-v0"}
-TUNED = ("cart",)
+TUNED = ("cart", "biped")
 """The systems on which every method has its preset. On the others, a method would run untuned."""
 ROBUST, ADAPTIVE = "robust-cbf-clf-qp-rc", "adaptive-cbf-clf-qp"
 GUARANTEED = (
