@@ -28,7 +28,7 @@ from surefoot.evaluation.records import Row
 from surefoot.evaluation.rollout.monitor import Robust, robust_controller
 from surefoot.evaluation.rollout.rollout import Episode, Job, collect_job
 from surefoot.training.calibration.covering import Bounds
-from surefoot.training.calibration.survey import Surveyor, infeasible_ticks, shares_outside, success_of
+from surefoot.training.calibration.survey import Surveyor, infeasible_ticks, share_of_successes, shares_outside
 from surefoot.training.registry import SYSTEMS
 from surefoot.training.tuning.search import REFUSED, Budget, start_optimiser
 from surefoot.training.tuning.space import Space, baseline_space, class_space, tunable_parameters
@@ -128,7 +128,7 @@ def _toward(present: Bounds, wanted: Bounds) -> Bounds:
 
 def is_bearable(episodes: Sequence[Episode]) -> bool:
     """Whether enough of them succeeded."""
-    return success_of(episodes) >= BEARABLE_SUCCESS
+    return share_of_successes(episodes) >= BEARABLE_SUCCESS
 
 
 def _try_gains(job: Job, gains: JsonObject) -> _Trial:

@@ -71,10 +71,10 @@ def sound_among(episodes: Sequence[Episode]) -> Sequence[Episode]:
 
 def are_sound(episodes: Sequence[Episode]) -> bool:
     """Whether at least a quarter succeeded."""
-    return success_of(episodes) >= 1 / 4
+    return share_of_successes(episodes) >= 1 / 4
 
 
-def success_of(episodes: Sequence[Episode]) -> float:
+def share_of_successes(episodes: Sequence[Episode]) -> float:
     """The share that succeeded. On an environment with no rule for success, all did."""
     return fmean(episode.row.get("success", 1) for episode in episodes)
 
