@@ -133,20 +133,20 @@ SHARED_GAINS = epsilon kd slack_weight barrier_gain barrier_rate
 COMPARED_cart = SpringCartRandom-v0 'SpringCartHard-v0(difficulty=(0,1.5))' --generations 40 --population 12 --episodes 16
 COMPARED_biped = BipedStonesLoad-v0 'BipedGauntlet-v0(difficulty=(0,0.7),steps=10)' --generations 22 --population 12 --episodes 10
 COMPARED_humanoid = 'HumanoidStonesLoad-v0(load=(0,24),load_offset=(-0.1,0.1),steps=6)' \
-	--generations 32 --population 12 --episodes 4
+	--generations 36 --population 12 --episodes 8
 LOAD_cart = SpringCartRandom-v0
 LOAD_biped = BipedStonesLoad-v0
 LOAD_humanoid = HumanoidStonesLoad-v0
 
 START_cart = preset=cart
 START_biped = preset=stones,gait=library
-START_humanoid = preset=humanoid-unloaded
+START_humanoid = preset=humanoid
 ESTIMATED_cart = barrier_bounds=(1,0.3)
 ESTIMATED_biped = barrier_bounds=(0.1,0.1)
 ESTIMATED_humanoid = barrier_bounds=(0.1,0.1)
 ROBUSTNESS_cart = 0.01
 ROBUSTNESS_biped = 0.001
-ROBUSTNESS_humanoid = 0.001
+ROBUSTNESS_humanoid = 1e-6
 
 compare = $(call tune,$(COMPARED_$*) --spread 0.1 $(2),$(1))
 of_the_paper = --only $(SHARED_GAINS) $(if $(filter humanoid,$*),input_weight)
@@ -165,9 +165,12 @@ preset-l1-%: $(INSTALLED)
 	$(call compare,l1-cbf-clf-qp($(START_$*),$(ESTIMATED_$*)))
 
 # It learns its terms and is tuned like the others. Calibration then learns again for the new motion, and measures its bounds.
+# The usual shaking trips the humanoid. How its two feet share the load is too erratic to learn, hence the last ridge.
+LEARNING_humanoid = ,shake=0.001,ridge=(0.01,0.1,10)
+
 preset-learned-%: $(INSTALLED)
 	test -e runs/calibrate/first-$*/preset.json || $(SUREFOOT) calibrate $(LOAD_$*) --generations 0 --rounds 1 --episodes 20 \
-		--policy 'learned-cbf-clf-qp($(START_$*),$(ESTIMATED_$*))' --out runs/calibrate/first-$* $(WORKERS)
+		--policy 'learned-cbf-clf-qp($(START_$*),$(ESTIMATED_$*)$(LEARNING_$*))' --out runs/calibrate/first-$* $(WORKERS)
 	$(call compare,learned-cbf-clf-qp(preset=runs/calibrate/first-$*/preset.json,$(ESTIMATED_$*)))
 	$(call calibrate_preset,$(LOAD_$*) --rounds 3,runs/tune/learned-$*/preset.json)
 

@@ -30,8 +30,8 @@ from numpy.typing import ArrayLike, NDArray
 from surefoot import Affine, CbfClfQp, InputError, Terms
 
 PHASES = 4
-RIDGE = 1e-3
-"""The weights' cost, for features that are scaled to a mean square of 1."""
+IDLE_SHARE = 0.01
+"""A feature is left out of a phase in which it is this share of its usual size, as a planted foot's ÿ is."""
 TICKS_PER_WEIGHT = 5
 SHAKE_HZ = 4.0, 9.0
 """Each action has its own frequency in this range, which is too slow for a motor's or a sensor's lag to matter."""
@@ -46,15 +46,20 @@ class LearnedUncertainty(CbfClfQp):
         weights: By phase, row and feature. None is the nominal model.
         exploring: Whether it shakes its actions. `calibrate` sets this for the episodes from which it learns.
         shake: The amplitude of that, as a share of each action's range.
+        ridge: The weights' cost in the regression, for features that are scaled to a mean square of 1. It is one
+            number, or three: for the outputs, the barriers and the contact constraints.
     """
 
     weights: ArrayLike | None = None
     exploring: bool = False
     shake: float = 0.01
+    ridge: ArrayLike = 1e-3
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._weights = None if self.weights is None else np.array(self.weights, float)
+        if np.shape(self.ridge) not in ((), (len(ERRORS),)) or not np.all(np.greater(self.ridge, 0)):
+            raise InputError(f"ridge must be a positive number, or three of them, not {self.ridge!r}.")
 
     def initial_memory(self, terms: Terms) -> Mapping[str, ArrayLike]:
         return {**super().initial_memory(terms), "time": 0.0}
@@ -96,31 +101,40 @@ class LearnedUncertainty(CbfClfQp):
 
     def learn_from(self, traces: Sequence[Mapping[str, NDArray[Any]]]) -> Mapping[str, Any]:
         """The mean of each episode's own fit. One fit of them all would favour the plants that need the most action."""
-        weights = np.ma.masked_invalid([_fit(trace) for trace in traces]).mean(axis=0).filled(0)
+        weights = np.ma.masked_invalid([_fit(trace, self.ridge) for trace in traces]).mean(axis=0).filled(0)
         return {"weights": np.vectorize(lambda weight: float(f"{weight:.4g}"))(weights).tolist()}
 
 
-def _fit(trace: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+def _fit(trace: Mapping[str, NDArray[Any]], ridge: ArrayLike) -> NDArray[Any]:
     """Two-stage least squares, for each phase and row. The weights are NaN where there are too few ticks."""
     phases, rows, drift, waves = (trace[f"log_{name}"] for name in ("phase", "rows", "drift", "waves"))
     errors = np.hstack([trace[name] for name in ERRORS if name in trace])
+    counts = [trace[name].shape[1] if name in trace else 0 for name in ERRORS]
+    ridges = np.repeat(np.broadcast_to(ridge, len(ERRORS)), counts)
     outputs = range(len(trace["output_names"]))
+    applies = abs(rows) < 1e6
+    rows = np.where(applies, rows, 0)
     weights = np.full((PHASES, errors.shape[1], 2 + 2 * len(outputs)), np.nan)
     for phase, row in np.ndindex(weights.shape[:2]):
-        ticks = np.flatnonzero((phases == phase) & np.isfinite(errors[:, row]) & (abs(rows[:, row]) < 1e6))
+        ticks = np.flatnonzero((phases == phase) & np.isfinite(errors[:, row]) & applies[:, row])
         if len(ticks) >= TICKS_PER_WEIGHT * weights.shape[2]:
-            ones = np.ones(len(ticks))
+            ones = np.ones(len(phases))
             used = np.ix_(ticks, [row, *outputs])
-            features = np.column_stack([ones, rows[used], drift[used][:, 1:]])
-            instruments = np.column_stack([ones, drift[used], waves[used].reshape(len(ticks), -1)])
-            explained = instruments @ np.linalg.lstsq(instruments, features)[0]
-            weights[phase, row] = _ridge_regression(explained, errors[ticks, row])
+            features = np.column_stack([ones, rows[:, [row, *outputs]], drift[:, outputs]])
+            is_active = _size(features[ticks]) > IDLE_SHARE * _size(features)
+            instruments = np.column_stack([ones[ticks], drift[used], waves[used].reshape(len(ticks), -1)])
+            explained = instruments @ np.linalg.lstsq(instruments, is_active * features[ticks])[0]
+            weights[phase, row] = _ridge_regression(explained, errors[ticks, row], ridges[row])
     return weights
 
 
-def _ridge_regression(features: NDArray[Any], targets: NDArray[Any]) -> NDArray[Any]:
-    scales = np.sqrt((features**2).mean(axis=0))
+def _size(features: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.sqrt((features**2).mean(axis=0)))
+
+
+def _ridge_regression(features: NDArray[Any], targets: NDArray[Any], ridge: float) -> NDArray[Any]:
+    scales = _size(features)
     scales[scales == 0] = 1
     scaled = features / scales
-    moments = scaled.T @ scaled / len(targets) + RIDGE * np.eye(len(scales))
+    moments = scaled.T @ scaled / len(targets) + ridge * np.eye(len(scales))
     return np.linalg.solve(moments, scaled.T @ targets / len(targets)) / scales

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 import surefoot
 from surefoot.baselines.core.uses import CALLED
 from surefoot.cli import main
+from surefoot.methods.learned import LearnedUncertainty
 
 ISSF, DOB, L1, LEARNED = METHODS = [f"{stem}-cbf-clf-qp" for stem in ("issf", "dob", "l1", "learned")]
 CART = "SpringCartRandom-v0"
@@ -143,6 +144,28 @@ def test_it_learns_the_motor_s_true_gain_under_feedback():
     assert not parameters["exploring"]
 
 
+def test_an_output_that_rests_in_a_phase_gets_no_weight_there():
+    """The second output is a foot, planted in phase 0. The constraint applies only then, and errs with its tremor."""
+    generator = np.random.default_rng(0)
+    phase = np.repeat([0, 1], 200)
+    rows = generator.normal(size=(400, 3))
+    rows[phase == 0, 1] *= 1e-4
+    error = np.where(phase == 0, 3 + 1e4 * rows[:, 1], np.nan)
+    trace = {
+        "output_names": np.array(["body", "foot"]),
+        "output_uncertainty": -0.5 * rows[:, :2],
+        "constraint_uncertainty": error[:, None],
+        "log_phase": phase,
+        "log_rows": rows,
+        "log_drift": np.zeros((400, 3)),
+        "log_waves": np.stack([rows, generator.normal(size=(400, 3))], axis=2),
+    }
+    weights = np.array(LearnedUncertainty(ridge=(1e-6, 1, 1e-6)).learn_from([trace])["weights"])
+    by_row, by_foot = 1, 3
+    assert weights[0, 2, 0] == pytest.approx(3, abs=0.2) and weights[0, 2, by_foot] == 0
+    assert weights[1, 1, by_row] + weights[1, 1, by_foot] == pytest.approx(-0.5, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("task", "hz", "preset"),
     [(CART, 100, "cart"), ("BipedStones-v0", 1000, "stones"), ("HumanoidStones-v0", 500, "humanoid")],
@@ -207,6 +230,7 @@ def test_a_method_is_tuned_stored_and_run_again_by_its_name(tmp_path):
         (f"{L1}(epsilon=0)", "epsilon must be positive"),
         (f"{L1}(barrier_bounds=(1,1))", "Δ2max < 1"),
         (f"{ISSF}(fade=(1,2,3))", "1 rows in 1 groups"),
+        (f"{LEARNED}(ridge=(1,2))", "ridge must be a positive number, or three"),
         (f"{LEARNED}(weights=[1,2])", r"weights must have the shape \(4, 2, 4\)"),
         (f"{ISSF}(preset=humanoid)", "is for the humanoid"),
     ],
