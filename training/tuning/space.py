@@ -30,7 +30,7 @@ class Space:
         self._fixed = fixed
         self._axes = axes
         self._design = design
-        pairs = [pair for name, own in axes.items() for pair in _flatten(own, fixed[name])]
+        pairs = [pair for name, own in axes.items() for pair in _flatten(name, own, fixed[name])]
         pairs += design.axes if design else []
         positions = [axis.position(value) for axis, value in pairs]
         self.start = np.array(positions if len(positions) > 1 else [*positions, 0.5])
@@ -113,10 +113,17 @@ def _nested_axes(pairs: Array) -> Axes:
     return Axis(low, high, logarithmic=low > 0)
 
 
-def _flatten(axes: Axes, value: Array) -> list[tuple[Axis, float]]:
+def _flatten(name: str, axes: Axes, value: Array) -> list[tuple[Axis, float]]:
     table = np.array(axes)
+    try:
+        numbers = np.broadcast_to(value, table.shape[:-1])
+    except ValueError:
+        raise InputError(
+            f"{name} has the shape {np.shape(value)}, as after a calibration, and its search has {table.shape[:-1]}. "
+            "Give it a value of that shape, give it a --range, or leave it out with --only."
+        ) from None
     flat = [Axis(low, high, bool(log)) for low, high, log in table.reshape(-1, 3).tolist()]
-    return list(zip(flat, np.broadcast_to(value, table.shape[:-1]).ravel().tolist(), strict=True))
+    return list(zip(flat, numbers.ravel().tolist(), strict=True))
 
 
 def _fill(axes: Axes, positions: Iterator[float]) -> object:

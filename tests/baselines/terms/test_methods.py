@@ -238,3 +238,9 @@ def test_a_method_is_tuned_stored_and_run_again_by_its_name(tmp_path):
 def test_a_wrong_parameter_is_refused_with_its_cause(policy, message):
     with pytest.raises(surefoot.InputError, match=message):
         evaluate(CART, policy, 1)
+
+
+def test_tuning_refuses_bounds_that_calibration_gave_to_each_phase(tmp_path, capsys):
+    policy = f"{DOB}(barrier_bounds={np.full((4, 1, 2), 0.1).tolist()})".replace(" ", "")
+    assert main(["tune", CART, "--policy", policy, "--out", str(tmp_path / "tuned"), "--workers=1"]) == 2
+    assert "barrier_bounds has the shape (4, 1, 2)" in capsys.readouterr().err
