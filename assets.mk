@@ -143,7 +143,7 @@ START_biped = preset=stones,gait=library
 START_humanoid = preset=humanoid
 ESTIMATED_cart = barrier_bounds=(1,0.3)
 ESTIMATED_biped = barrier_bounds=(0.1,0.1)
-ESTIMATED_humanoid = barrier_bounds=(0.1,0.1)
+ESTIMATED_humanoid = barrier_bounds=(0.1,0.1),contact_bounds=(1.162,0.06755)
 ROBUSTNESS_cart = 0.01
 ROBUSTNESS_biped = 0.001
 ROBUSTNESS_humanoid = 1e-6
@@ -166,13 +166,14 @@ preset-l1-%: $(INSTALLED)
 
 # It learns its terms and is tuned like the others. Calibration then learns again for the new motion, and measures its bounds.
 # The usual shaking trips the humanoid. How its two feet share the load is too erratic to learn, hence the last ridge.
+# Bounds that cover that error leave its QP infeasible, so on the humanoid it keeps the bounds that tuning gave it.
 LEARNING_humanoid = ,shake=0.001,ridge=(0.01,0.1,10)
 
 preset-learned-%: $(INSTALLED)
 	test -e runs/calibrate/first-$*/preset.json || $(SUREFOOT) calibrate $(LOAD_$*) --generations 0 --rounds 1 --episodes 20 \
 		--policy 'learned-cbf-clf-qp($(START_$*),$(ESTIMATED_$*)$(LEARNING_$*))' --out runs/calibrate/first-$* $(WORKERS)
 	$(call compare,learned-cbf-clf-qp(preset=runs/calibrate/first-$*/preset.json,$(ESTIMATED_$*)))
-	$(call calibrate_preset,$(LOAD_$*) --rounds 3,runs/tune/learned-$*/preset.json)
+	$(if $(filter humanoid,$*),,$(call calibrate_preset,$(LOAD_$*) --rounds 3,runs/tune/learned-$*/preset.json))
 
 # mpc is tuned on the harder part of the challenge, where it still fails often enough to be ranked.
 HARDER = difficulty=(1.1,1.5)
