@@ -166,7 +166,7 @@ preset-l1-%: $(INSTALLED)
 
 # It learns its terms and is tuned like the others. Calibration then learns again for the new motion, and measures its bounds.
 # The usual shaking trips the humanoid. How its two feet share the load is too erratic to learn, hence the last ridge.
-# Bounds that cover that error leave its QP infeasible, so on the humanoid it keeps the bounds that tuning gave it.
+# Calibration gives it no guarantee there, so on the humanoid it keeps the bounds that tuning gave it.
 LEARNING_humanoid = ,shake=0.001,ridge=(0.01,0.1,10)
 
 preset-learned-%: $(INSTALLED)

@@ -12,8 +12,10 @@ from surefoot.envs.cart.episode import LIMIT
 
 LEDGER, EPISODES = Ledger("methods"), 500
 LOAD_TASKS = {"cart": "SpringCartRandom-v0", "biped": "BipedStonesLoad-v0", "humanoid": "HumanoidStonesLoad-v0"}
-TUNED = ("cart", "biped")
-"""The systems on which every method has its preset. On the others, a method would run untuned."""
+HEAVY = "humanoid, heavy"
+KEYWORDS = {HEAVY: {"load": (0, 24), "load_offset": (-0.1, 0.1), "steps": 6}}
+"""The loads on which the humanoid's methods were tuned. Its own task is too easy to set them apart."""
+CASES = (*LOAD_TASKS, HEAVY)
 ROBUST, ADAPTIVE = "robust-cbf-clf-qp-rc", "adaptive-cbf-clf-qp"
 GUARANTEED = (
     ("BipedStonesLoad-v0", ROBUST, "guaranteed-stones"),
@@ -38,9 +40,9 @@ def unused_margin(row: dict) -> float:
     return MAX_FRICTION_RATIO - row["max_friction_ratio"]
 
 
-def measure(task: str, policy: str, workers: int) -> dict:
+def measure(task: str, policy: str, workers: int, keywords: dict | None = None) -> dict:
     """The margin and the effort are means over the successes."""
-    rows = surefoot.evaluate(task, policy, EPISODES, workers=workers).episodes
+    rows = surefoot.evaluate(task, policy, EPISODES, workers=workers, **(keywords or {})).episodes
     won = [row for row in rows if row["success"]]
     guaranteed = [row for row in rows if row.get("guarantee_applied")]
     return {
@@ -58,11 +60,20 @@ def guarantee(workers: int) -> None:
             LEDGER.cell(f"{task} | {policy}", measure, task, policy, workers)
 
 
-def compare(system: str, workers: int) -> None:
-    task = LOAD_TASKS[system]
+def system_of(case: str) -> str:
+    return case.partition(",")[0]
+
+
+def key_of(case: str, policy: str) -> str:
+    system = system_of(case)
+    return f"{LOAD_TASKS[system]}{case.removeprefix(system)} | {policy}"
+
+
+def compare(case: str, workers: int) -> None:
+    system = system_of(case)
     for policy in methods_on(system).values():
-        LEDGER.cell(f"{task} | {policy}", measure, task, policy, workers)
+        LEDGER.cell(key_of(case, policy), measure, LOAD_TASKS[system], policy, workers, KEYWORDS.get(case))
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"guarantee": guarantee} | {system: functools.partial(compare, system) for system in TUNED})
+    run_parts(__doc__, {"guarantee": guarantee} | {case: functools.partial(compare, case) for case in CASES})

@@ -229,17 +229,15 @@ def compared() -> Table:
     """The methods on each system's load task, and their entries' scores."""
     cells = measure_methods.LEDGER.read()
     rows = []
-    for system in measure_methods.TUNED:
-        task = measure_methods.LOAD_TASKS[system]
+    for case in measure_methods.CASES:
+        system = measure_methods.system_of(case)
         scores = {standing.name: f"{standing.score:.1f}" for standing in shipped_standings(system)}
         for method, policy in measure_methods.methods_on(system).items():
-            cell = cells[f"{task} | {policy}"]
+            cell = cells[measure_methods.key_of(case, policy)]
             success = percent(cell["outcomes"].get("success", 0) / measure_methods.EPISODES)
             applied = percent(sum(cell["guaranteed"].values()) / measure_methods.EPISODES)
             costs = map(figure, (cell["margin"], cell["effort"], 1e6 * cell["time_per_call"]))
-            rows.append(
-                [system, method, success, "" if method == "nominal" else applied, *costs, scores.get(policy, "")]
-            )
+            rows.append([case, method, success, "" if method == "nominal" else applied, *costs, scores.get(policy, "")])
     return table(["system", "method", "success", "guarantee applied", "margin", "effort", "µs/call", "challenge"], rows)
 
 
