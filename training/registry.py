@@ -75,6 +75,8 @@ class SystemUnit:
     """For the training of generalists."""
     own_axes: Mapping[str, Mapping[str, Axes]] = dataclasses.field(default_factory=dict)
     """By a controller's name: what tuning may change of that one, in place of `axes`."""
+    shielding: JsonObject = dataclasses.field(default_factory=dict)
+    """The shipped options of training behind the shield, where they are not the usual ones."""
 
 
 SYSTEMS: Registry[SystemUnit] = Registry(

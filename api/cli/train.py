@@ -1,5 +1,6 @@
 """Train an agent on a task, or a generalist on all of a system's challenge tasks."""
 
+import functools
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,20 +47,23 @@ def run(arguments: Namespace) -> None:
 
 
 def _specialist(arguments: Namespace, options: Mapping[str, object]) -> "Trainer":
+    from surefoot.training.resuming import plan_for_folder
     from surefoot.training.rl.plan import TrainingPlan
     from surefoot.training.rl.trainer import SpecialistTrainer
 
     source = flags.source_of(arguments)
-    plan = TrainingPlan(source, arguments.algo, arguments.seed, options, arguments.filter, arguments.shield)
-    return SpecialistTrainer(plan)
+    guards = {"filtered": arguments.filter, "shielded": arguments.shield}
+    make_plan = functools.partial(TrainingPlan, source, arguments.algo, arguments.seed, **guards)
+    return SpecialistTrainer(plan_for_folder(arguments.out, make_plan, options))
 
 
 def _generalist(arguments: Namespace, options: Mapping[str, object]) -> "Trainer":
     import_extra("pytorch_optimizer", "rl")
     from surefoot.training.generalist.plan import GeneralistPlan
     from surefoot.training.generalist.trainer import GeneralistTrainer
+    from surefoot.training.resuming import plan_for_folder
 
     if given := [flag for flag in ("set", "system", "filter", "shield") if getattr(arguments, flag)]:
         raise InputError(f"{arguments.algo} learns the challenge's tasks as they are, so it takes no --{given[0]}.")
-    plan = GeneralistPlan.for_folder(arguments.out, arguments.env, arguments.algo, arguments.seed, options)
-    return GeneralistTrainer(plan)
+    make_plan = functools.partial(GeneralistPlan, arguments.env, arguments.algo, arguments.seed)
+    return GeneralistTrainer(plan_for_folder(arguments.out, make_plan, options))

@@ -126,7 +126,7 @@ def test_a_run_declares_the_shield_and_resumes_with_its_corrections(tmp_path, ca
     [
         (CART, "ppo", ["correction_passes=1"], [], "with --shield"),
         (CART, "ppo", ["intervention_charge=-1"], ["--shield"], "intervention_charge"),
-        (CART, "ppo-residual", [], ["--shield"], "correction_passes=0"),
+        (STONES, "ppo-residual", [], ["--shield"], "correction_passes=0"),
         ("HumanoidStones-v0", "ppo", [], ["--shield"], "has no shield"),
         ("Pendulum-v1", "ppo", [], ["--shield"], "your own loop"),
         ("biped", "ppo-generalist", [], ["--shield"], "takes no --shield"),

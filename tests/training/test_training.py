@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import json
 import subprocess
 import sys
 import time
@@ -161,6 +162,25 @@ def test_the_multiplier_rises_with_the_cost_and_falls_back_to_zero(tmp_path):
     *_, (_, (paid,), _, _) = [env.step(np.ones((1, 1))) for _ in range(20)]
     reward, cost = env.env.batch.episodes[["reward", "cost"]][0]
     assert cost > 0 and paid == pytest.approx(reward - 3 * cost)
+
+
+def test_the_multiplier_begins_where_it_is_told(tmp_path):
+    more = ["cost_limit=100", "first_multiplier=9", "multiplier_rate=0.1", "--set", "control_hz=10"]
+    assert main(arguments(tmp_path, 1024, "ppo-lagrangian", CART, *more)) == 0
+    multipliers = [row["multiplier"] for row in curve(tmp_path)]
+    assert 10 * np.exp(-0.1) - 1 <= multipliers[0] <= 9 and multipliers[-1] < multipliers[0]
+
+
+def test_a_run_from_before_an_option_existed_goes_on_with_the_options_that_it_had(tmp_path):
+    assert main(arguments(tmp_path, 128, "ppo-lagrangian", CART, "multiplier_rate=0.7")) == 0
+    stored = json.loads((tmp_path / "training.json").read_bytes())
+    del stored["options"]["first_multiplier"]
+    (tmp_path / "training.json").write_text(json.dumps(stored))
+
+    assert main(arguments(tmp_path, 256, "ppo-lagrangian", CART, "first_multiplier=1")) != 0
+    assert main(arguments(tmp_path, 256, "ppo-lagrangian", CART)) == 0
+    about = surefoot.make_baseline(tmp_path, CART).about
+    assert about["steps"] == 256 and about["options"] == stored["options"]
 
 
 def test_a_residual_of_zero_is_its_baseline(tmp_path):

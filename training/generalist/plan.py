@@ -1,10 +1,8 @@
 """A request to train a generalist, checked before any work."""
 
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Self
 
-from surefoot.baselines.core.storage import JsonObject, as_stored, read_json
+from surefoot.baselines.core.storage import JsonObject, as_stored
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.keywords import integer
 from surefoot.envs.registry import TASKS, challenge_tasks
@@ -43,19 +41,6 @@ class GeneralistPlan:
                 "view": self.recipe.view().as_dict(),
             }
         )
-
-    @classmethod
-    def for_folder(cls, folder: Path, system: str, algo: str, seed: int, options: Mapping[str, object]) -> Self:
-        """A run that the folder holds keeps the options that it began with, whatever the defaults are now."""
-        if (path := folder / "training.json").exists():
-            stored = read_json("training", path)
-            if (stored.get("algo"), stored.get("system")) == (algo, system):
-                began = RECIPES[algo].parse(stored["options"]).as_dict()
-                plan = cls(system, algo, seed, {**began, **options})
-                if plan.recipe.as_dict() == began:
-                    plan.about["options"] = stored["options"]  # which may lack the newer ones
-                return plan
-        return cls(system, algo, seed, options)
 
     def keywords(self, lesson: Lesson) -> dict[str, JsonObject]:
         """Each task's, for a lesson."""

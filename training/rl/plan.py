@@ -18,6 +18,7 @@ from surefoot.evaluation.config.policy_spec import PolicySpec
 from surefoot.evaluation.rollout.batch import Display
 from surefoot.evaluation.rollout.sources import EnvSource
 from surefoot.training.learner_env import LearnerEnv
+from surefoot.training.registry import SYSTEMS
 from surefoot.training.rl.recipes import Recipe, ResidualRecipe, ShieldRecipe, make_recipe
 from surefoot.training.rl.sb3_env import PricedVecEnv
 
@@ -108,7 +109,7 @@ def _recipes(
     make_shield(source.context, {})  # refuses a system that has none
     others = {name: value for name, value in options.items() if name not in of_shield}
     recipe = make_recipe(algo, source, {"curriculum": (), **others})
-    shielding = ShieldRecipe.parse(of_shield)
+    shielding = ShieldRecipe.parse(SYSTEMS[source.context.system].shielding | of_shield)
     if isinstance(recipe, ResidualRecipe) and shielding.correction_passes:
         raise InputError("No action of a residual agent stands for a correction, so it needs correction_passes=0.")
     return recipe, shielding

@@ -105,11 +105,14 @@ class LagrangianRecipe(PpoRecipe):
 
     Args:
         cost_limit: The mean cost of an episode that the constraint allows: 0.0001, or 0.01 with `reward="task"`.
-        multiplier_rate: The most that log(1 + λ) moves in a round: 0.15 and 0.3.
+        first_multiplier: λ in the first round: 0, or 5 on the cart with `reward="task"`.
+        multiplier_rate: The most that log(1 + λ) moves in a round: 0.15 and 0.3, or 0.05 on the cart with
+            `reward="task"`.
         max_multiplier: The ceiling on λ: 30 and 200.
     """
 
     cost_limit: float = keyword(1e-4, POSITIVE)
+    first_multiplier: float = keyword(0.0, NON_NEGATIVE)
     multiplier_rate: float = keyword(0.15, number(0, 5, above=True))
     max_multiplier: float = keyword(30.0, POSITIVE)
 
@@ -129,7 +132,8 @@ class CpoRecipe(PpoRecipe):
 
     Args:
         cost_limit: The mean cost of an episode that the constraint allows: 0.01.
-        target_kl: The divergence that one update may reach: 0.02.
+        target_kl: The divergence that one update may reach: 0.02. On the cart with `reward="task"` it is 0.005, and
+            the noise falls from 0.1 to 0.02.
     """
 
     cost_limit: float = keyword(COST_LIMIT, POSITIVE)
@@ -156,7 +160,7 @@ class ShieldRecipe(Keywords):
 
     Args:
         correction_passes: How many of the shield's latest 100,000 corrections the network is fitted to, for each step
-            that it takes: 12. `ppo-residual` needs 0.
+            that it takes: 12 and 0. `ppo-residual` needs 0.
         intervention_charge: The reward that it loses for each action that the shield changes: 0.05.
     """
 

@@ -42,10 +42,12 @@ class SpecialistTrainer(Trainer):
         if self._env is None or stage != self._stage:
             self._env = self._open(stage, round_)
             self._stage = stage
-        self._env.multiplier = round_.last.get("multiplier", 0.0)
+        recipe = self._plan.recipe
+        first_multiplier = recipe.first_multiplier if isinstance(recipe, LagrangianRecipe) else 0.0
+        self._env.multiplier = round_.last.get("multiplier", first_multiplier)
         self._env.env.begin_round()
         self._round_steps = round_.updates * self.steps_per_update
-        models.learn(self._model, self._plan.recipe, self._round_steps, progress, self._corrections)
+        models.learn(self._model, recipe, self._round_steps, progress, self._corrections)
         return [self._env.env]
 
     def _open(self, stage: int, round_: Round) -> PricedVecEnv:

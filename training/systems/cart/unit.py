@@ -28,6 +28,13 @@ _MPC_AXES: dict[str, Axes] = {
     "force_share": linear(0.7, 1),
     "settling_margin": linear(0, 0.0006),
 }
+_FOR_THE_PROTOCOL: dict[str, JsonObject] = {
+    "ppo-lagrangian": {"first_multiplier": 5, "multiplier_rate": 0.05},
+    "cpo": {"target_kl": 0.005, "first_noise": 0.1, "last_noise": 0.02},
+}
+"""With `reward="task"`. A multiplier that begins at 0 lets the cart learn to sit beyond its limit."""
+_BEHIND_THE_SHIELD: JsonObject = {"correction_passes": 0}
+"""A cart that is fitted to the shield's corrections learns to stop too far short of its limit."""
 
 
 def _recipe(algo: str, settings: Settings) -> JsonObject:
@@ -39,7 +46,8 @@ def _recipe(algo: str, settings: Settings) -> JsonObject:
         "ppo-lagrangian": {"multiplier_rate": 0.3, "max_multiplier": 200},
         "ppo-residual": {"residual_scale": 0.8, "first_noise": 0.1, "last_noise": 0.03},
     }
-    return shared | {"first_noise": 0.2, "batch_size": 500, "rollout": 500, "epochs": 10} | own.get(algo, {})
+    recipe = shared | {"first_noise": 0.2, "batch_size": 500, "rollout": 500, "epochs": 10} | own.get(algo, {})
+    return recipe | _FOR_THE_PROTOCOL.get(algo, {}) if settings.reward == "task" else recipe
 
 
 def _score(row: Row, settings: Settings) -> float:
@@ -48,4 +56,6 @@ def _score(row: Row, settings: Settings) -> float:
     return float(row["success"] + closeness + 0.5 * saturate((row["min_margin"] or 0) / AMPLE_GAP))
 
 
-UNIT = SystemUnit(_recipe, _AXES, score=_score, coach=CartCoach(), own_axes={"mpc": _MPC_AXES})
+UNIT = SystemUnit(
+    _recipe, _AXES, score=_score, coach=CartCoach(), own_axes={"mpc": _MPC_AXES}, shielding=_BEHIND_THE_SHIELD
+)
