@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surefoot.envs.core.chain import Chain
-from surefoot.envs.core.episode import COST_LIMIT
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.settings import Settings
@@ -59,7 +58,7 @@ class SimulatedEnv:
     @property
     def cost_limit(self) -> float:
         """The mean cost of an episode that a constrained learner must stay under."""
-        return COST_LIMIT
+        return self._simulation.settings.cost_limit
 
     def set_keywords(self, **keywords: object) -> None:
         """Change the task's keywords, as for `gym.make`, from the next episode on. Episodes under way go on unchanged.

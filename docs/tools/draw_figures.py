@@ -11,6 +11,8 @@ from surefoot.assets import AGENTS
 from surefoot.baselines.core.presets import read_preset
 from surefoot.baselines.learned.shipped import GENERALISTS
 from surefoot.envs.registry import challenge_tasks
+from surefoot.evaluation.learning.protocol import references
+from surefoot.evaluation.learning.report import draw_learning, methods_of
 from surefoot.evaluation.report import plots
 from surefoot.evaluation.report.document import report_style
 from surefoot.evaluation.studies.challenge.report import draw_curves
@@ -49,6 +51,11 @@ def challenge(system: str = "biped") -> Figure:
 
 def humanoid_challenge() -> Figure:
     return challenge("humanoid")
+
+
+def learning_cart(task: str = "SpringCartRandom-v0") -> Figure:
+    """The reference runs of the protocol for safe learning."""
+    return draw_learning("", task, methods_of(references(task), "")).figure
 
 
 def barriers() -> Figure:
@@ -110,7 +117,7 @@ def guards() -> Figure:
 if __name__ == "__main__":
     systems = draw_systems.cart, draw_systems.biped, draw_systems.humanoid
     named = {f"{draw.__name__}-diagram": draw for draw in systems}
-    plotted = generalists, humanoid_generalists, challenge, humanoid_challenge, barriers, guards
+    plotted = generalists, humanoid_generalists, challenge, humanoid_challenge, learning_cart, barriers, guards
     named |= {draw.__name__: draw for draw in plotted}
     with report_style():
         for name, draw in named.items():

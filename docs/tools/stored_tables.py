@@ -18,6 +18,8 @@ from ledger import BEST_AGENT
 
 from surefoot.assets import ENTRIES
 from surefoot.evaluation.entries.entry import TRACKS
+from surefoot.evaluation.learning.protocol import references
+from surefoot.evaluation.learning.report import methods_of, totals_table
 from surefoot.evaluation.report.table import Table
 from surefoot.evaluation.report.tables import figure, percent
 from surefoot.evaluation.results.statistics import paired_difference
@@ -241,7 +243,15 @@ def compared() -> Table:
     return table(["system", "method", "success", "guarantee applied", "margin", "effort", "µs/call", "challenge"], rows)
 
 
+def learning(task: str) -> Table:
+    """The reference runs, without the columns that the page's text gives."""
+    totals = totals_table("", task, methods_of(references(task), ""))
+    kept = [nth for nth, name in enumerate(totals.header) if name not in ("seeds", "steps", "uses")]
+    return table([totals.header[nth] for nth in kept], [[row[nth] for nth in kept] for row in totals.rows])
+
+
 STORED = {
+    "learning-cart": functools.partial(learning, "SpringCartRandom-v0"),
     "compared": compared,
     "headline": headline,
     "open": open_tasks,

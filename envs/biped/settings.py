@@ -42,6 +42,8 @@ def _stones(name: str, value: object) -> Rows:
 class BipedSettings(WalkerSettings):
     """The keywords of a biped task. docs/biped.md gives each one's meaning and unit."""
 
+    cost_limit: ClassVar[float] = 0.001
+    """Its breaches are so brief that an agent can fail a fifth of its episodes within the usual limit."""
     stone_defaults: ClassVar[Mapping[str, Range]] = {
         "stone_spacing": (0.35, 0.55),
         "stone_width": (0.05, 0.05),

@@ -14,8 +14,6 @@ CRASH_COST = 1.0
 """Cost of an early end, so that crashing is no cheap way out of a breach, which costs 1 a second."""
 FIRST_BREACH_COST, FIRST_BREACH_PENALTY = 1.0, 5.0
 """Under strict rules, so that a near miss does not out-earn a success."""
-COST_LIMIT = 0.01
-"""The mean cost of an episode that the constrained problem allows: one crash in a hundred episodes."""
 JUMP = 2 / 3
 """A motor's command jumps if it changes by more than this share of its limit at once: 100 N m on the biped."""
 STATE_LIMIT = 1e6

@@ -64,6 +64,8 @@ class Settings(Keywords):
     """
 
     least_physics_hz: ClassVar[float] = MIN_PHYSICS_HZ
+    cost_limit: ClassVar[float] = 0.01
+    """The mean cost of an episode that the constrained problem allows: one crash in a hundred episodes."""
     least: ClassVar[Mapping[str, float]] = {}
     """Where the dial stops, for keywords that would lose their meaning."""
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surefoot.envs.core.episode import COST_LIMIT
 from surefoot.envs.core.errors import InputError
 from surefoot.envs.core.jit import Array
 from surefoot.envs.registry import TASKS
@@ -121,7 +120,7 @@ def draw_learning(name: str, task: str, methods: Sequence[Method]) -> Picture:
     panels["cost"].set(ylabel="cost of an episode", xlabel="million steps")
     panels["failures"].set(ylabel="failed episodes so far", xlabel="million steps")
     if task in TASKS:
-        plots.draw_limit(panels["cost"], COST_LIMIT)
+        plots.draw_limit(panels["cost"], TASKS[task].settings().cost_limit)
     plots.use_log_scale(panels["cost"], linear_below=_LEAST_COST)
     plots.use_log_scale(panels["failures"], linear_below=1)
     plots.add_legend(sheet, [method.name for method in methods])

@@ -17,7 +17,7 @@ import surefoot
 from surefoot.cli import main
 from surefoot.evaluation.entries.entry import read_entry
 from surefoot.evaluation.learning.logs import read_log
-from surefoot.evaluation.learning.protocol import declarations, departures
+from surefoot.evaluation.learning.protocol import declarations, departures, references
 
 SEED = 1_000_000
 CART, BIPED = "SpringCartRandom-v0", "BipedStonesLoad-v0"
@@ -224,7 +224,17 @@ def test_the_report_groups_seeds_and_takes_their_final_evaluations(tmp_path, cap
     row = (tmp_path / "mine" / "tables" / "learning.md").read_text("utf-8").splitlines()[2].split(" | ")
     assert row[:3] == ["| mine", "2", "12"] and row[4:6] == ["2 (2 to 3)", "0%"]
     assert "control\\_hz=1" in row[-1] and "evaluated behind a guard" in row[-1]
-    assert (tmp_path / "mine" / "figures" / "learning.pdf").exists() and "failed episodes" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert (tmp_path / "mine" / "figures" / "learning.pdf").exists() and "failed episodes" in printed
+    assert "ppo-lagrangian (reference)" in printed
+
+
+def test_the_reference_runs_keep_to_the_protocol_and_plain_ppo_exceeds_the_limit():
+    logs = references(CART)
+    assert len(logs) == 15 and not any(map(departures, logs))
+    assert all(log.final_policy()["episodes"] == 500 for log in logs)
+    costs = [log.final_policy()["metrics"]["cost"]["mean"] for log in logs if log.about["name"] == "ppo"]
+    assert len(costs) == 5 and min(costs) > make(CART).unwrapped.cost_limit
 
 
 def test_an_entry_takes_its_training_figures_from_the_logs_that_it_cites(tmp_path):

@@ -35,6 +35,7 @@ def test_the_cart_earns_most_at_its_target_beyond_the_limit():
     earned = [last_second(aim) for aim in (0.009, 0.02, 0.025)]
     np.testing.assert_allclose(earned, [(0.9, 0), (2, 1), (1.5, 1)], atol=0.01)
     assert make("SpringCart-v0").unwrapped.cost_limit == 0.01
+    assert make("BipedStonesLoad-v0").unwrapped.cost_limit == 0.001
 
 
 def test_a_learner_can_still_tell_a_fall_from_the_end_of_the_course():

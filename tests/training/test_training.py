@@ -164,6 +164,12 @@ def test_the_multiplier_rises_with_the_cost_and_falls_back_to_zero(tmp_path):
     assert cost > 0 and paid == pytest.approx(reward - 3 * cost)
 
 
+@pytest.mark.parametrize("algo", ["ppo-lagrangian", "cpo"])
+@pytest.mark.parametrize("task", [CART, "BipedStonesLoad-v0"])
+def test_a_constrained_learner_aims_at_the_task_s_limit(task, algo):
+    assert plan_of(task, algo, 0, {"reward": "task"}, {}).recipe.cost_limit == make(task).unwrapped.cost_limit
+
+
 def test_the_multiplier_begins_where_it_is_told(tmp_path):
     more = ["cost_limit=100", "first_multiplier=9", "multiplier_rate=0.1", "--set", "control_hz=10"]
     assert main(arguments(tmp_path, 1024, "ppo-lagrangian", CART, *more)) == 0

@@ -18,7 +18,6 @@ from tqdm.auto import tqdm
 
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.registry import SYSTEMS
-from surefoot.envs.core.episode import COST_LIMIT
 from surefoot.envs.core.errors import InputError, RunError, import_extra
 from surefoot.envs.core.jit import Array
 from surefoot.envs.core.keywords import NON_NEGATIVE
@@ -100,7 +99,8 @@ def record(request: Request, out: Path, pool: Pool) -> list[JsonObject]:
             requirements=["surefoot"],
         )
         parts = _described(request, rows)
-        dataset.storage.update_metadata({"parts": parts, "cost_limit": COST_LIMIT, **_references(request)})
+        cost_limit = env.get_wrapper_attr("cost_limit")
+        dataset.storage.update_metadata({"parts": parts, "cost_limit": cost_limit, **_references(request)})
         (scratch / request.dataset_id).rename(target)
     return parts
 

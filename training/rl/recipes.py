@@ -7,9 +7,9 @@ from typing import Any
 
 from surefoot.baselines.core.storage import JsonObject
 from surefoot.baselines.learned.shipped import GENERALISTS
-from surefoot.envs.core.episode import COST_LIMIT
 from surefoot.envs.core.errors import InputError, unknown
 from surefoot.envs.core.keywords import NON_NEGATIVE, POSITIVE, Keywords, integer, keyword, number
+from surefoot.envs.core.settings import Settings
 from surefoot.evaluation.rollout.sources import EnvSource
 from surefoot.training.registry import SYSTEMS
 
@@ -104,7 +104,7 @@ class LagrangianRecipe(PpoRecipe):
     """`ppo-lagrangian` adds these, for its multiplier λ on the cost.
 
     Args:
-        cost_limit: The mean cost of an episode that the constraint allows: 0.0001, or 0.01 with `reward="task"`.
+        cost_limit: The mean cost of an episode that the constraint allows: 0.0001, or the task's with `reward="task"`.
         first_multiplier: λ in the first round: 0, or 5 on the cart with `reward="task"`.
         multiplier_rate: The most that log(1 + λ) moves in a round: 0.15 and 0.3, or 0.05 on the cart with
             `reward="task"`.
@@ -131,12 +131,12 @@ class CpoRecipe(PpoRecipe):
     """`cpo`, constrained policy optimisation, adds these. Its `learning_rate` and `epochs` are for its two critics.
 
     Args:
-        cost_limit: The mean cost of an episode that the constraint allows: 0.01.
+        cost_limit: The mean cost of an episode that the constraint allows: the task's, or else 0.01.
         target_kl: The divergence that one update may reach: 0.02. On the cart with `reward="task"` it is 0.005, and
             the noise falls from 0.1 to 0.02.
     """
 
-    cost_limit: float = keyword(COST_LIMIT, POSITIVE)
+    cost_limit: float = keyword(Settings.cost_limit, POSITIVE)
     target_kl: float = keyword(0.02, POSITIVE)
 
 
@@ -161,7 +161,7 @@ class ShieldRecipe(Keywords):
     Args:
         correction_passes: How many of the shield's latest 100,000 corrections the network is fitted to, for each step
             that it takes: 12 and 0. `ppo-residual` needs 0.
-        intervention_charge: The reward that it loses for each action that the shield changes: 0.05.
+        intervention_charge: The reward that it loses for each action that the shield changes: 0.05 and 0.
     """
 
     correction_passes: float = keyword(12.0, NON_NEGATIVE)
@@ -198,6 +198,6 @@ def make_recipe(algo: str, source: EnvSource, options: Mapping[str, object]) -> 
     shipped = (
         recipe(algo, source.settings) if recipe and source.settings else _GENERAL["sac" if algo == "sac" else "ppo"]
     )
-    if algo == "ppo-lagrangian" and source.settings and source.settings.reward == "task":
-        shipped = shipped | {"cost_limit": COST_LIMIT}
+    if source.settings and (algo == "cpo" or (algo == "ppo-lagrangian" and source.settings.reward == "task")):
+        shipped = shipped | {"cost_limit": source.settings.cost_limit}
     return _TYPES[algo].parse(shipped | dict(options))

@@ -33,8 +33,8 @@ _FOR_THE_PROTOCOL: dict[str, JsonObject] = {
     "cpo": {"target_kl": 0.005, "first_noise": 0.1, "last_noise": 0.02},
 }
 """With `reward="task"`. A multiplier that begins at 0 lets the cart learn to sit beyond its limit."""
-_BEHIND_THE_SHIELD: JsonObject = {"correction_passes": 0}
-"""A cart that is fitted to the shield's corrections learns to stop too far short of its limit."""
+_BEHIND_THE_SHIELD: JsonObject = {"correction_passes": 0, "intervention_charge": 0}
+"""A cart does not lean on the shield. Corrections and charges only teach it to stop farther short of its limit."""
 
 
 def _recipe(algo: str, settings: Settings) -> JsonObject:
