@@ -142,7 +142,7 @@ def test_a_generalist_s_training_run(tmp_path):
 
 def test_a_training_log(tmp_path):
     assert main(["report", str(copied("log-1", tmp_path / "run"))]) == 0
-    assert "| mine | 1 | 12 | 11.9 | 3 | load of \\[0.0, 2.0\\], 1.0; a teacher |" in table(
+    assert "| mine | 1 | 12 | 11.9 | 3 |  |  |  | load of \\[0.0, 2.0\\], 1.0; a teacher |" in table(
         tmp_path / "run", "learning"
     )
 
